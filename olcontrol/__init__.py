@@ -1,4 +1,4 @@
-"""Online linear control: start from LQR, and learn in the loop to cancel what can be predicted."""
+"""Online linear control: keep your controller, and learn on top of it to cancel disturbances."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from olcontrol import disturbances
     from olcontrol._convex import SolveError
-    from olcontrol.controllers import Controller, FTRLController, design, load
+    from olcontrol.controllers import Controller, FTRLController, design, improve, load
     from olcontrol.evaluation import Fault, compare, compare_log, simulate, sweep
     from olcontrol.linear import certify
 
@@ -24,6 +24,7 @@ __all__ = [
     "compare_log",
     "design",
     "disturbances",
+    "improve",
     "load",
     "simulate",
     "sweep",
@@ -32,7 +33,7 @@ __all__ = [
 # Names are imported on first use, so that a robot pays only for the part that it runs.
 _HOMES = {
     "_convex": ("SolveError",),
-    "controllers": ("Controller", "FTRLController", "design", "load"),
+    "controllers": ("Controller", "FTRLController", "design", "improve", "load"),
     "evaluation": ("Fault", "compare", "compare_log", "simulate", "sweep"),
     "linear": ("certify",),
 }

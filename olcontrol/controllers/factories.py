@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol.controllers.constant_input import ConstantInputController
-from olcontrol.controllers.ftrl.controller import FORGETTING, FTRLController
-from olcontrol.controllers.lqr import LQRController
-from olcontrol.controllers.observer import ObserverController
+from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
+from olcontrol.controllers.engine.controller import FTRLController, ImprovedController
+from olcontrol.controllers.fxlms import FxLMSController
+from olcontrol.controllers.observer import LQRController, ObserverController
 from olcontrol.controllers.paper import PaperController
-from olcontrol.controllers.problem import pose
+from olcontrol.controllers.problem import pose, pose_loop
 from olcontrol.controllers.truncated_dac import TruncatedDACController
 from olcontrol.linear.certificate import checked_gain
 from olcontrol.linear.costs import Cost
@@ -32,6 +33,11 @@ def design(
     u_max: ArrayLike | None = None,
     delay: int = 0,
     forgetting: float = FORGETTING,
+    variants: Any = None,
+    signals: int = 0,
+    lags: int | None = None,
+    du_max: ArrayLike | None = None,
+    plant_names: bool = False,
 ) -> FTRLController:
     """Design LQR for the cost x'Qx + u'Ru, and put the learning feed-forward on top of it.
 
@@ -55,6 +61,17 @@ def design(
         Steps by which the input is known to reach the plant late.
     forgetting : float
         The weight that old data keeps at each step. The default remembers about 2000 steps.
+    variants : list or dict of plants, optional
+        What the real plant might be instead. The learner holds back where they disagree, and its
+        cost is bounded on each. One that the base does not stabilise is left out, with a warning.
+    signals : int
+        How many measured values `step` is given that may tell of the disturbance.
+    lags : int, optional
+        Plain lags in the filter bank: fewer take less time and memory. By default it is chosen.
+    du_max : float or array_like, shape (m,), optional
+        The most that each input changes in one step.
+    plant_names : bool
+        Label `to_ss` and `to_iosystem` with the plant's state and input names, not x[i] and u[i].
 
     Returns
     -------
@@ -75,13 +92,95 @@ def design(
     >>> round(controller.status.saving, 1)
     0.7
     """
-    return FTRLController(pose(sys, Q, R, dt, E, u_min, u_max, delay), forgetting)
+    problem = pose(sys, Q, R, dt, E, u_min, u_max, delay, du_max)
+    return FTRLController(draw_up(problem, forgetting, variants, signals, lags, sys, plant_names))
+
+
+def improve(
+    sys: Any,
+    base: Any,
+    Q: ArrayLike,
+    R: ArrayLike,
+    *,
+    dt: float | bool | None = None,
+    variants: Any = None,
+    signals: int = 0,
+    lags: int | None = None,
+    u_min: ArrayLike | None = None,
+    u_max: ArrayLike | None = None,
+    du_max: ArrayLike | None = None,
+    delay: int = 0,
+    forgetting: float = FORGETTING,
+) -> ImprovedController:
+    """Keep your controller, and learn on top of it to lower the cost y'Qy + u'Ru.
+
+    With a right model the base sees just what it would have seen alone.
+
+    Parameters
+    ----------
+    sys : control.StateSpace or control.TransferFunction
+        The plant, from the inputs to the measured outputs, with no direct feedthrough. A continuous
+        one is sampled by zero-order hold.
+    base : control system, array_like, callable or None
+        The controller that you have. A system or a gain is in negative feedback, as in
+        ``control.feedback(sys, base)``; a continuous system is sampled by Tustin's rule. A callable
+        takes y and returns u, and is copied with ``copy.deepcopy``, state and all. None leaves a
+        stable plant open, and gives any other an LQG controller.
+    Q : array_like
+        Output weight: shape (p, p), its diagonal, or a number for a multiple of I.
+    R, dt, variants, signals, lags, u_min, u_max, du_max, delay, forgetting
+        As in `design`.
+
+    Returns
+    -------
+    ImprovedController
+        Compiled, and ready for its first ``step``.
+
+    Raises
+    ------
+    ValueError
+        If an argument is malformed, or the base does not stabilise the plant.
+
+    Examples
+    --------
+    >>> import control
+    >>> controller = improve(control.tf(0.1, [1, -0.9], 0.1), 2.0, Q=1, R=1e-3)
+    >>> x = 0.0
+    >>> for t in range(2000):
+    ...     x = 0.9 * x + 0.1 * controller.step(x + np.sin(t / 5))[0]  # A hum on the output.
+    >>> controller.status.saving > 0.9
+    True
+    """
+    problem = pose_loop(sys, base, Q, R, dt, None, None, u_min, u_max, delay, du_max)
+    return ImprovedController(draw_up(problem, forgetting, variants, signals, lags, sys, True))
+
+
+def design_fxlms(
+    sys: Any,
+    base: Any,
+    Q: ArrayLike,
+    R: ArrayLike,
+    *,
+    taps: int,
+    rate: float,
+    leak: float = 0.0,
+    **plant: Any,
+) -> FxLMSController:
+    """Normalised filtered-x LMS in internal-model form, added to the input of a linear base.
+
+    It filters its estimate of the output under the base alone through ``taps`` weights. These
+    descend on the cost at the normalised step ``rate``, and lose the share ``leak`` at each step.
+    ``sys``, ``base``, ``Q``, ``R`` and the ``plant`` keywords (dt, u_min, u_max, du_max, delay) are
+    `improve`'s.
+    """
+    return FxLMSController(pose_loop(sys, base, Q, R, **plant), taps, rate, leak)
 
 
 def design_lqr(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> LQRController:
     """Plain LQR with the same ``step``.
 
-    ``sys``, ``Q``, ``R`` and the ``plant`` keywords (dt, E, u_min, u_max, delay) are `design`'s.
+    ``sys``, ``Q``, ``R`` and the ``plant`` keywords (dt, E, u_min, u_max, du_max, delay) are
+    `design`'s.
     """
     return LQRController(pose(sys, Q, R, **plant))
 

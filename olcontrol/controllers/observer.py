@@ -1,35 +1,61 @@
-"""LQR with a disturbance observer."""
+"""LQR with a disturbance observer, and without one."""
 
 from __future__ import annotations
 
+from typing import Any
+
 from olcontrol import _checks
 from olcontrol._compiled.algebra import dot
-from olcontrol._compiled.workspace import Workspace
-from olcontrol.controllers.base import CompiledController
-from olcontrol.controllers.loop import LOOP, OK, actuate, control_law, feedback, sense
+from olcontrol._compiled.jit import opener
+from olcontrol._compiled.part import Matrix, Part, Vector, setting, state
+from olcontrol.controllers.base import StateFeedback
+from olcontrol.controllers.ports import OK, Ports
 from olcontrol.controllers.problem import Problem
-
-_LAYOUT = LOOP.extended(
-    "observer", settings={"bandwidth": "float", "gain": "m n"}, state={"estimate": "m"}
-)
+from olcontrol.controllers.regulation import Regulation, actuate, common_parts, sense
 
 
-class ObserverController(CompiledController):
+class _Observer(Part):
+    ports: Ports
+    regulation: Regulation
+    m: int = setting()
+    n: int = setting()
+    bandwidth: float = setting()
+    gain: Matrix = setting("m", "n")
+    v: Vector = state("m")
+
+
+_open = opener(_Observer)
+
+
+def _observer_law(handle: Any) -> int:
+    s = _open(handle)
+    if sense(s.regulation, s.ports):
+        for j in range(s.m):
+            s.v[j] += s.bandwidth * (dot(s.gain[j], s.regulation.estimator.e) - s.v[j])
+    actuate(s.regulation, s.ports, s.v)
+    return OK
+
+
+def _parts(problem: Problem, bandwidth: float) -> _Observer:
+    n, m = problem.plant.n, problem.plant.m
+    gain = problem.regulator.delayed(problem.delay).steady_gain()[:, :n]
+    return _Observer(**common_parts(problem), m=m, n=n, bandwidth=bandwidth, gain=gain)
+
+
+class ObserverController(StateFeedback):
     """u = -K x + G w_hat: w_hat is the low-passed disturbance, and G is optimal if it stays."""
+
+    _LAW = _observer_law
 
     def __init__(self, problem: Problem, bandwidth: float) -> None:
         bandwidth = _checks.fraction(bandwidth, "bandwidth", allow_one=True)
-        super().__init__(problem, _LAYOUT)
-        self._s.bandwidth, self._s.gain = bandwidth, self._regulator.steady_gain()
+        super().__init__(problem, _parts(problem, bandwidth))
 
 
-@control_law(_LAYOUT)
-def _step(s: Workspace) -> int:
-    known = sense(s)
-    feedback(s)
-    for j in range(len(s.v)):
-        if known:
-            s.estimate[j] += s.bandwidth * (dot(s.gain[j], s.w) - s.estimate[j])
-        s.v[j] = s.estimate[j]
-    actuate(s)
-    return OK
+class LQRController(StateFeedback):
+    """u = -K x."""
+
+    _LAW = _observer_law
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, _parts(problem, 0.0))

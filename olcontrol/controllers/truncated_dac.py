@@ -3,52 +3,87 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from olcontrol import _checks
-from olcontrol._checks import Array
-from olcontrol._compiled.algebra import clear, combine, correlate, dot
-from olcontrol._compiled.jit import kernel
-from olcontrol._compiled.workspace import Workspace
-from olcontrol.controllers.base import CompiledController
-from olcontrol.controllers.loop import LOOP, OK, actuate, control_law, feedback, sense
+from olcontrol._compiled.algebra import blend, combine, correlate, dot
+from olcontrol._compiled.jit import kernel, opener
+from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol.controllers.base import StateFeedback
+from olcontrol.controllers.ports import OK, Ports
 from olcontrol.controllers.problem import Problem
+from olcontrol.controllers.regulation import Regulation, actuate, common_parts, sense
 from olcontrol.linear.certificate import Certificate
 from olcontrol.linear.plant import disturbance_directions
 
-# Row c * m + j of M holds the lags from channel c to input j. ``window`` has a row for each input,
-# then for each channel, and a column for each step back: the ideal state is a linear map of it.
-_LAYOUT = LOOP.extended(
-    "truncated_dac",
-    settings={
-        "rate": "float",
-        "directions": "r n",
-        "bounds": "lags",
-        "Q": "n n",
-        "R": "m m",
-        "response": "taps n",
-        "adjoint": "input_states span",
-    },
-    state={"newest": "int", "M": "pairs lags", "past": "r ring"},
-    scratch={
-        "window": "signals span",
-        "slopes": "m span",
-        "ideal_x": "n",
-        "ideal_u": "m",
-        "by_x": "n",
-        "by_u": "m",
-        "block": "m signals",
-    },
-)
+
+class _Descent(Part):
+    """Row c m + j of M holds the lags from channel c to input j.
+
+    ``window`` has a row for each input, then for each channel, and a column for each step back:
+    the ideal state is a linear map of it.
+    """
+
+    ports: Ports
+    regulation: Regulation
+    n: int = setting()
+    m: int = setting()
+    r: int = setting()
+    lags: int = setting()
+    span: int = setting()
+    pairs: int = setting()
+    signals: int = setting()
+    ring: int = setting()
+    taps: int = setting()
+    input_states: int = setting()
+    rate: float = setting()
+    directions: Matrix = setting("r", "n")
+    bounds: Vector = setting("lags")
+    K: Matrix = setting("m", "n")
+    Q: Matrix = setting("n", "n")
+    R: Matrix = setting("m", "m")
+    response: Matrix = setting("taps", "n")
+    adjoint: Matrix = setting("input_states", "span")
+    newest: int = state()
+    M: Matrix = state("pairs", "lags")
+    past: Matrix = state("r", "ring")
+    window: Matrix = scratch("signals", "span")
+    slopes: Matrix = scratch("m", "span")
+    v: Vector = scratch("m")
+    ideal_x: Vector = scratch("n")
+    ideal_u: Vector = scratch("m")
+    by_x: Vector = scratch("n")
+    by_u: Vector = scratch("m")
+    block: Matrix = scratch("m", "signals")
 
 
-class TruncatedDACController(CompiledController):
+_open = opener(_Descent)
+
+
+def _descent_law(handle: Any) -> int:
+    s = _open(handle)
+    sense(s.regulation, s.ports)
+    _remember(s)
+    _replay(s)
+    for j in range(s.m):
+        s.v[j] = s.window[j, 0]
+    actuate(s.regulation, s.ports, s.v)
+    _descend(s)
+    for i in range(s.lags):
+        _project(s, i)
+    return OK
+
+
+class TruncatedDACController(StateFeedback):
     """Projected gradient descent, at rate / sqrt(t), on a DAC of ``lags`` lags.
 
     Its loss is the cost that M would have led to had it been played, from rest, for the last
     ``horizon`` steps. Lag i is kept within the spectral norm kappa^4 rho^i.
     """
+
+    _LAW = _descent_law
 
     def __init__(
         self, problem: Problem, certificate: Certificate, lags: int, horizon: int, rate: float
@@ -65,48 +100,35 @@ class TruncatedDACController(CompiledController):
             "taps": (m + r) * span,
             "input_states": m * plant.n,
         }
-        super().__init__(problem, _LAYOUT, **sizes)
+        s = _Descent(**common_parts(problem), n=plant.n, m=m, **sizes)
+        super().__init__(problem, s)
         response, pulse = np.zeros((m + r, span, plant.n)), np.hstack([plant.B, directions]).T
         for k in range(span - 1):
             response[:m, k + 1], response[m:, k] = pulse[:m], pulse[m:]
             pulse = pulse @ F.T
-        s = self._s
         s.rate, s.directions = _checks.positive(rate, "rate"), directions.T
         s.bounds = certificate.kappa**4 * certificate.rho ** np.arange(1, lags + 1)
-        s.Q, s.R = regulator.Q, regulator.R
+        s.K, s.Q, s.R = regulator.K, regulator.Q, regulator.R
         s.response = response.reshape(-1, plant.n)
         s.adjoint = response[:m].transpose(0, 2, 1).reshape(-1, span)
 
 
-@control_law(_LAYOUT)
-def _step(s: Workspace) -> int:
-    sense(s)
-    feedback(s)
-    _remember(s)
-    _replay(s)
-    for j in range(len(s.v)):
-        s.v[j] = s.window[j, 0]
-    actuate(s)
-    _descend(s)
-    for i in range(len(s.bounds)):
-        _project(s, i)
-    return OK
-
-
 @kernel
-def _remember(s: Workspace) -> None:
+def _remember(s: _Descent) -> None:
     """Store each disturbance twice, so that the ring can be read without wrapping."""
-    length = len(s.bounds) + s.window.shape[1]
+    length = len(s.bounds) + s.span
     s.newest = (s.newest - 1) % length
+    e = s.regulation.estimator.e
     for c in range(len(s.past)):
-        s.past[c, s.newest] = s.past[c, s.newest + length] = dot(s.directions[c], s.w)
+        s.past[c, s.newest] = s.past[c, s.newest + length] = dot(e, s.directions[c])
 
 
 @kernel
-def _replay(s: Workspace) -> None:
+def _replay(s: _Descent) -> None:
     """The feed-forward that today's M would have given at each recent step, and the state."""
-    m, span = len(s.u), s.window.shape[1]
-    clear(s.window[:m])
+    m, span = s.m, s.span
+    for j in range(m):
+        blend(s.window[j], 0.0, 0.0, s.window[j])
     for c in range(len(s.past)):
         for j in range(m):
             correlate(s.window[j], s.M[c * m + j], s.past[c, s.newest :])
@@ -117,31 +139,34 @@ def _replay(s: Workspace) -> None:
 
 
 @kernel
-def _descend(s: Workspace) -> None:
-    m = len(s.u)
+def _descend(s: _Descent) -> None:
+    m = s.m
     for j in range(m):
         s.ideal_u[j] = s.window[j, 0] - dot(s.K[j], s.ideal_x)
     combine(s.by_u, 0.0, s.ideal_u, s.R)
     combine(s.by_x, 0.0, s.by_u, s.K)
     combine(s.by_x, -1.0, s.ideal_x, s.Q)
-    step = -2 * s.rate / math.sqrt(s.steps)
+    step = -2 * s.rate / math.sqrt(s.regulation.actuator.steps)
     for i in range(len(s.by_x)):
         s.by_x[i] *= step
     for j in range(m):
-        combine(s.slopes[j], 0.0, s.by_x, s.adjoint[j * len(s.w) :])
+        combine(s.slopes[j], 0.0, s.by_x, s.adjoint[j * s.n :])
         s.slopes[j, 0] = step * s.by_u[j]
         for c in range(len(s.past)):
             correlate(s.M[c * m + j], s.slopes[j], s.past[c, s.newest :])
 
 
 @kernel
-def _project(s: Workspace, lag: int) -> None:
+def _project(s: _Descent, lag: int) -> None:
     """Clip the singular values of one lag of M."""
-    m, r, bound, block = len(s.u), len(s.past), s.bounds[lag], s.block
-    if dot(s.M[:, lag], s.M[:, lag]) <= bound**2:
+    m, r, bound, block = s.m, len(s.past), s.bounds[lag], s.block
+    total = 0.0
+    for i in range(s.pairs):
+        total += s.M[i, lag] ** 2
+    if total <= bound**2:
         return
-    clear(block)
     for j in range(m):
+        blend(block[j], 0.0, 0.0, block[j])
         block[j, r + j] = 1.0
         for c in range(r):
             block[j, c] = s.M[c * m + j, lag]
@@ -155,7 +180,7 @@ def _project(s: Workspace, lag: int) -> None:
 
 
 @kernel
-def _orthogonalise_rows(block: Array, width: int) -> None:
+def _orthogonalise_rows(block: Matrix, width: int) -> None:
     """Jacobi rotations turn [M, I] into [S V', U'], for the singular value decomposition U S V'."""
     for _ in range(30):
         done = True

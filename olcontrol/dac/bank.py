@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._compiled.jit import inlined, unrolled
-from olcontrol._compiled.lanes import LANES, fma, load, store, times
+from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.part import Vector
 
-# Four plain lags, then time constants from 2 to 128 steps in geometric progression.
-POLES = np.concatenate([np.zeros(4), np.exp(-1 / np.geomspace(2, 128, 6))])
+TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
+# Time constants from 2 to 128 steps, in geometric progression.
+SLOW_POLES = np.exp(-1 / np.geomspace(2, 128, 6))
+POLES = np.concatenate([np.zeros(TAP), SLOW_POLES])
 FILTERS = len(POLES)
-BLOCK = FILTERS * LANES
-_GAINS = np.sqrt(1 - POLES**2)
 
 
 def bank_matrices(poles: Array) -> tuple[Array, Array]:
@@ -37,24 +37,28 @@ def weighted_gram(poles: Array, rho: float) -> Array:
     return np.linalg.solve(operator, np.kron(b, b)).reshape(size, size)
 
 
-@inlined
-def place(f: int, signal: int) -> int:
-    """Where filter f of a signal is in a row of banks: eight signals share each block."""
-    return signal // LANES * BLOCK + f * LANES + signal % LANES
+def long_bank(lags: int) -> tuple[Array, Array]:
+    """Az and b for the bank that `advance_bank` steps: ``lags`` plain lags, then slow filters."""
+    tap, size = min(lags, TAP), lags + len(SLOW_POLES)
+    cascade = [*range(tap), *range(lags, size)]
+    Az = np.diag(1.0 * (np.arange(1, size) < lags), -1)
+    Az[np.ix_(cascade, cascade)] = bank_matrices(np.concatenate([np.zeros(tap), SLOW_POLES]))[0]
+    return Az, np.eye(size)[0]
 
 
-@unrolled
-def advance_banks(states: Array, signals: Array, count: int) -> None:
-    """Step the banks of the first ``count`` signals of each row."""
-    for i in range(len(states)):
-        row = states[i]
-        for j in range(0, count, LANES):
-            passed = load(signals[i], j)
-            for f in range(FILTERS):
-                pole, gain, own = POLES[f], _GAINS[f], load(row, j * FILTERS + f * LANES)
-                if pole == 0:
-                    new, passed = passed, own
-                else:
-                    new = fma(gain, passed, times(pole, own))
-                    passed = fma(-pole, passed, times(gain, own))
-                store(row, j * FILTERS + f * LANES, new)
+@kernel
+def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+    """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
+    width = len(feed)
+    lags = len(bank) - len(poles) * width
+    if lags > 0:
+        for j in range(width):
+            passed = bank[min(TAP * width, lags) - width + j]
+            for f in range(len(poles)):
+                own = bank[lags + f * width + j]
+                bank[lags + f * width + j] = poles[f] * own + gains[f] * passed
+                passed = gains[f] * own - poles[f] * passed
+        for i in range(1, lags - width + 1):
+            bank[lags - i] = bank[lags - i - width]
+    for j in range(width):
+        bank[j] = feed[j]

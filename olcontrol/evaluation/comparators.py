@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._compiled.jit import entry, specialise
+from olcontrol._compiled.jit import entry
 from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.linear.lqr import Regulator
 
@@ -23,7 +23,6 @@ MAX_DIRECTIONS = 16
 _CHUNK = 2048
 
 
-@entry
 def _recur(F: Array, inputs: Array, states: Array) -> None:
     for t in range(len(inputs)):
         for i in range(len(F)):
@@ -37,8 +36,8 @@ def propagate(F: Array, inputs: Array, start: Array | float = 0.0) -> Array:
     """All T + 1 states of x' = F x + input, a row each."""
     states = np.zeros((len(inputs) + 1, len(F)))
     states[0] = start
-    arguments = np.ascontiguousarray(F), np.ascontiguousarray(inputs), states
-    specialise(_recur, *arguments)(*arguments)
+    arguments = np.array(F, order="C"), np.require(inputs, requirements=["C", "W"]), states
+    entry(_recur, "void(float64[:, ::1], float64[:, ::1], float64[:, ::1])")(*arguments)
     return states
 
 

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.controllers.base import Controller
-from olcontrol.controllers.ftrl.controller import FORGETTING, FTRLController
-from olcontrol.controllers.lqr import LQRController
+from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
+from olcontrol.controllers.engine.controller import FTRLController
+from olcontrol.controllers.observer import LQRController
 from olcontrol.controllers.paper import PaperController
 from olcontrol.controllers.problem import Problem, pose
 from olcontrol.evaluation import tuning
@@ -102,7 +103,7 @@ def run_all(
             raise ValueError(f"controllers has the name {name!r}; use a string not in {_BUILT_IN}.")
     if paper:
         own = {"paper": _paper_controller(problem)} | own
-    lqr, learner = LQRController(problem), FTRLController(problem, forgetting)
+    lqr, learner = LQRController(problem), FTRLController(draw_up(problem, forgetting))
     work = tuning.TRIALS * min(len(w), tuning.TUNING_ROWS) + (6 + len(own)) * len(w)
     runs = {} if logged is None else {"logged": Run(logged)}
     with Progress(work, progress) as meter:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.controllers.base import Controller
-from olcontrol.controllers.ftrl.controller import FORGETTING
+from olcontrol.controllers.engine.blueprint import FORGETTING
 from olcontrol.controllers.problem import pose
 from olcontrol.evaluation.comparison import run_all
 from olcontrol.evaluation.result import Comparison

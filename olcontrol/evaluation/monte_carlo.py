@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol.controllers.base import Controller
-from olcontrol.controllers.ftrl.controller import FTRLController
-from olcontrol.controllers.lqr import LQRController
+from olcontrol.controllers.engine.blueprint import draw_up
+from olcontrol.controllers.engine.controller import FTRLController
+from olcontrol.controllers.observer import LQRController
 from olcontrol.controllers.problem import Problem, pose
 from olcontrol.evaluation.faults import Fault
 from olcontrol.evaluation.progress import Progress
@@ -74,7 +75,7 @@ def sweep(
         state_disturbance(problem.regulator.plant, disturbance)
     players = {
         "lqr": LQRController(problem),
-        "ftrl": FTRLController(problem),
+        "ftrl": FTRLController(draw_up(problem)),
         **(controllers or {}),
     }
     keys = [(fault, name, seed) for fault in faults for name in players for seed in numbers]

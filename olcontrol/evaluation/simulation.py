@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._compiled.jit import specialise
-from olcontrol._compiled.workspace import Workspace
-from olcontrol.controllers import loop
-from olcontrol.controllers.base import CompiledController, Controller
+from olcontrol._compiled import jit
+from olcontrol._compiled.algebra import LARGEST
+from olcontrol.controllers.base import CompiledController, Controller, OutputFeedback, StateFeedback
+from olcontrol.controllers.ports import BAD_SAMPLE, OK
+from olcontrol.controllers.rig import RUN_LOOP, Rig, run_loop
 from olcontrol.evaluation.faults import Fault, sensor_noise, true_models
-from olcontrol.evaluation.signals import state_disturbance
+from olcontrol.evaluation.signals import signal_rows, state_disturbance
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, as_plant
 
 _CHUNK = 20_000  # Steps between returns to Python, for progress and for Ctrl-C.
@@ -34,19 +36,23 @@ def simulate(
     delay: int = 0,
     fault: Fault | None = None,
     seed: int = 0,
+    F: ArrayLike | None = None,
+    signals: ArrayLike | None = None,
 ) -> Trajectory:
-    """Run x' = A x + B u + E d in closed loop.
+    """Run x' = A x + B u + E d in closed loop, measuring the state or y = C x + F d.
 
-    LQR, the observer, the truncated DAC and the default controller run wholly in compiled code.
+    The outputs are measured if the controller is from `improve` or `design_fxlms`, if ``F`` is
+    given, or if ``sys`` is a transfer function. The built-in controllers run wholly in compiled
+    code, but for the paper's and those on a callable base.
 
     Parameters
     ----------
     sys, dt, E
-        The plant, as in `design`.
+        The plant, as in `design` or `improve`.
     controller : Controller
-        Anything with ``step(x)``. It carries on from its present state, and keeps what it learns.
+        Anything with ``step``. It carries on from its present state, and keeps what it learns.
     disturbance : array_like, shape (q, T) or (T, q)
-        One signal per column of E, or per state if there is no E.
+        One signal per column of E and F. With neither, one per state or output that is measured.
     x0 : array_like, shape (n,), optional
         The first state; zero by default.
     delay : int
@@ -55,13 +61,26 @@ def simulate(
         How the real plant differs from ``sys``.
     seed : int
         Seed of the fault's sensor noise.
+    F : array_like, shape (p, q), optional
+        Where disturbances add to the outputs.
+    signals : array_like, shape (k, T) or (T, k), optional
+        What to pass as ``signals`` at each step.
     """
     if not isinstance(fault, Fault | None):
         raise ValueError(f"fault is {fault!r}; pass an olcontrol.Fault.")
-    plant = as_plant(sys, dt, E)
+    if isinstance(controller, OutputFeedback) or measures_outputs(sys, F):
+        plant = as_measured_plant(sys, dt, E, F)
+    else:
+        plant = as_plant(sys, dt, E)
     w = state_disturbance(plant, disturbance)
     start = None if x0 is None else _checks.vector(x0, "x0", plant.n)
-    return run(plant, controller, w, start, _checks.count(delay, "delay", least=0), fault, seed)
+    delay, told = _checks.count(delay, "delay", least=0), signal_rows(signals, len(w))
+    return run(plant, controller, w, start, delay, fault, seed, signals=told)
+
+
+def measures_outputs(sys: Any, F: Any) -> bool:
+    """Whether the plant alone says that outputs are measured. A StateSpace's C does not."""
+    return F is not None or hasattr(sys, "num") or (isinstance(sys, Plant) and sys.C is not None)
 
 
 def run(
@@ -73,68 +92,81 @@ def run(
     fault: Fault | None = None,
     seed: int = 0,
     tick: Callable[[int], None] | None = None,
+    signals: Array | None = None,
 ) -> Trajectory:
     """`simulate` on checked arguments. ``tick`` hears of each stretch of steps done."""
-    fault, rows = fault or Fault(), len(w)
+    fault, rows, n = fault or Fault(), len(w), plant.n
     healthy, faulty = true_models(plant, delay, fault)
-    noise = sensor_noise(fault, rows, plant.n, seed)
-    real = Workspace(loop.PLANT, {"n": len(faulty), "nm": faulty.shape[1]})
-    real.xu[: plant.n] = 0 if x0 is None else x0
-    x, u = np.full((rows, plant.n), np.nan), np.full((rows, plant.m), np.nan)
-    advance = _runner(controller, plant)
+    noise = sensor_noise(fault, rows, plant.p, seed)
+    signals = np.zeros((rows, 0)) if signals is None else signals
+    hidden = 0 if plant.C is None else n
+    rig = Rig(n=len(faulty), joined=faulty.shape[1], hidden=hidden, p=plant.p)
+    rig.xu[:n], rig.sensor = 0 if x0 is None else x0, plant.sensor.T[:hidden]
+    x, u = np.full((rows, n), np.nan), np.full((rows, plant.m), np.nan)
+    y = np.full((rows, plant.p), np.nan) if hidden else x
+    advance, diverged = _runner(controller, plant, signals.shape[1]), False
     for end in sorted({*range(_CHUNK, rows, _CHUNK), min(int(fault.start), rows), rows}):
-        begin = real.t
-        real.model = (faulty if end > fault.start else healthy).T
-        if not advance(real, w[:end], noise, x, u):
-            x[real.t :] = np.nan
-            return Trajectory(x.T, u.T, plant.dt, diverged=True)
+        begin = rig.t
+        rig.model = (faulty if end > fault.start else healthy).T
+        if diverged := not advance(rig, np.ascontiguousarray(w[:end]), noise, signals, x, y, u):
+            x[rig.t :] = y[rig.t :] = np.nan
+            break
         if tick:
             tick(end - begin)
-    return Trajectory(x.T, u.T, plant.dt)
+    return Trajectory(x.T, u.T, plant.dt, diverged, y.T if hidden else None)
 
 
-def _runner(controller: Any, plant: Plant) -> Callable[..., bool]:
+def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
     if not callable(getattr(controller, "step", None)):
         raise ValueError(
             f"controller is a {type(controller).__name__} with no step method; "
             "pass an object whose step(x) returns u."
         )
-    if getattr(controller.step, "__func__", None) is not CompiledController.step:
+    if getattr(controller.step, "__func__", None) not in (StateFeedback.step, OutputFeedback.step):
         return partial(_run_python, controller)
-    if controller.K.shape != (plant.m, plant.n):
+    ports = controller._parts.ports
+    if (ports.m, ports.p) != (plant.m, plant.p):
         raise ValueError(
-            f"controller is {controller!r}, but the plant has {plant.n} states and "
-            f"{plant.m} inputs; design it for this plant."
+            f"controller is {controller!r}, but the plant has {plant.p} "
+            f"{'states' if plant.C is None else 'outputs'} and {plant.m} inputs; "
+            "design it for this plant."
         )
-    return partial(_run_compiled, controller)
+    if ports.k != signals:
+        raise ValueError(
+            f"signals has {signals} rows, but the controller was made with signals={ports.k}; "
+            "pass a record of each."
+        )
+    return partial(_run_compiled if controller._in_one_call else _run_python, controller)
 
 
-def _run_compiled(controller: CompiledController, real: Workspace, w: Array, *rest: Array) -> bool:
-    arguments = controller._s, real, np.ascontiguousarray(w), *rest
-    run_loop = specialise(loop.run_loop, *arguments)
-    while real.t < len(w):
-        code = run_loop(*arguments)
-        if code == loop.BAD_STATE:
+def _run_compiled(controller: CompiledController, rig: Rig, w: Array, *rest: Array) -> bool:
+    advance = jit.entry(run_loop, RUN_LOOP, nogil=True)
+    while rig.t < len(w):
+        code = advance(controller._law, controller._handle, jit.handle(rig), w, *rest)
+        if code == BAD_SAMPLE:
             return False
-        if code != loop.OK:
+        if code != OK:
             controller._report(code)
     return True
 
 
 def _run_python(
-    controller: Controller, real: Workspace, w: Array, noise: Array, x: Array, u: Array
+    controller: Any, rig: Rig, w: Array, noise: Array, signals: Array, x: Array, y: Array, u: Array
 ) -> bool:
-    model, xu, n, m = real.model, real.xu, x.shape[1], u.shape[1]
-    for t in range(real.t, len(w)):
-        real.t, x[t] = t, xu[:n]
-        if not np.abs(x[t]).sum() <= loop.LARGEST:
+    model, xu, n, m = rig.model, rig.xu, x.shape[1], u.shape[1]
+    for t in range(rig.t, len(w)):
+        rig.t, x[t] = t, xu[:n]
+        if y is not x:
+            y[t] = x[t] @ rig.sensor + w[t, n:]
+        if not np.abs(y[t]).sum() <= LARGEST:
             return False
-        played = controller.step(x[t] + noise[t] if len(noise) else x[t].copy())
+        told = {"signals": signals[t]} if signals.size else {}
+        played = controller.step(y[t] + noise[t] if len(noise) else y[t].copy(), **told)
         played = _checks.vector(played, "The input that step returned", m, finite=False)
-        if not np.abs(played).max() <= loop.LARGEST:
+        if not np.abs(played).max() <= LARGEST:
             return False
         u[t] = xu[-m:] = played
         xu[:-m] = xu @ model
-        xu[:n] += w[t]
-    real.t = len(w)
+        xu[:n] += w[t, :n]
+    rig.t = len(w)
     return True

@@ -26,12 +26,19 @@ class Trajectory:
         Sample time.
     diverged : bool
         Whether the run was stopped because the state or the input passed 1e100.
+    y : ndarray, shape (p, T), or None
+        True outputs, where outputs were measured. The cost then weighs these, not the states.
     """
 
     x: Array = field(repr=False)
     u: Array = field(repr=False)
     dt: float | bool
     diverged: bool = False
+    y: Array | None = field(default=None, repr=False)
+
+    @property
+    def _measured(self) -> Array:
+        return self.x if self.y is None else self.y
 
     @property
     def time(self) -> Array:
@@ -40,29 +47,32 @@ class Trajectory:
 
     def stage_costs(self, Q: ArrayLike, R: ArrayLike) -> Array:
         """x'Qx + u'Ru at each step, for the weights ``Q`` and ``R``; shape (T,)."""
-        Q, R = _checks.semidefinite(Q, "Q", len(self.x)), _checks.semidefinite(R, "R", len(self.u))
-        x, u = self.x, self.u
+        x, u = self._measured, self.u
+        Q, R = _checks.semidefinite(Q, "Q", len(x)), _checks.semidefinite(R, "R", len(u))
         return np.einsum("it,it->t", Q @ x, x) + np.einsum("it,it->t", R @ u, u)
 
     def cost(self, Q: ArrayLike, R: ArrayLike) -> float:
         """The sum of x'Qx + u'Ru for the weights ``Q`` and ``R``; infinite if the run diverged."""
         return np.inf if self.diverged else float(self.stage_costs(Q, R).sum())
 
-    def _labels(self) -> tuple[list[str], list[str]]:
-        return [f"x[{i}]" for i in range(len(self.x))], [f"u[{j}]" for j in range(len(self.u))]
+    def _labels(self) -> list[list[str]]:
+        signals = {"x": self.x, "u": self.u, "y": () if self.y is None else self.y}
+        return [[f"{letter}[{i}]" for i in range(len(rows))] for letter, rows in signals.items()]
 
     def to_response(self) -> Any:
-        """Convert to ``control.TimeResponseData``; its outputs are the states."""
+        """Convert to ``control.TimeResponseData``; its outputs are what was measured."""
         import control
 
-        states, inputs = self._labels()
-        labels = {"output_labels": states, "state_labels": states, "input_labels": inputs}
-        return control.TimeResponseData(self.time, self.x, self.x, self.u, issiso=False, **labels)
+        states, inputs, outputs = self._labels()
+        labels = {"output_labels": outputs or states, "state_labels": states}
+        return control.TimeResponseData(
+            self.time, self._measured, self.x, self.u, issiso=False, input_labels=inputs, **labels
+        )
 
     def to_pandas(self) -> Any:
-        """Convert to a DataFrame indexed by time, with columns ``x[i]`` and ``u[i]``."""
+        """Convert to a DataFrame by time, with columns ``x[i]``, ``u[i]`` and any ``y[i]``."""
         import pandas as pd
 
-        states, inputs = self._labels()
-        index = pd.Index(self.time, name="time")
-        return pd.DataFrame(np.vstack([self.x, self.u]).T, index, states + inputs)
+        rows = [self.x, self.u] if self.y is None else [self.x, self.u, self.y]
+        columns = [label for labels in self._labels() for label in labels]
+        return pd.DataFrame(np.vstack(rows).T, pd.Index(self.time, name="time"), columns)

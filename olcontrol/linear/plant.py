@@ -21,13 +21,15 @@ class Plant:
     """A discrete-time plant x' = A x + B u + E d.
 
     ``E`` is None where disturbances may enter anywhere. ``dt`` is the sample time, or True for
-    discrete time with no period.
+    discrete time with no period. It measures y = C x + F d, or its whole state if ``C`` is None.
     """
 
     A: Array
     B: Array
     E: Array | None
     dt: float | bool
+    C: Array | None = None
+    F: Array | None = None
 
     @property
     def n(self) -> int:
@@ -38,6 +40,16 @@ class Plant:
     def m(self) -> int:
         """Number of inputs."""
         return self.B.shape[1]
+
+    @property
+    def sensor(self) -> Array:
+        """C, or the identity where the whole state is measured."""
+        return np.eye(self.n) if self.C is None else self.C
+
+    @property
+    def p(self) -> int:
+        """Number of measured signals."""
+        return self.n if self.C is None else len(self.C)
 
     def delayed(self, steps: int) -> Plant:
         """The plant whose input acts ``steps`` late. Inputs in transit follow x, oldest first."""
@@ -54,7 +66,8 @@ class Plant:
 
 def describe(plant: Plant) -> str:
     """The plant's sizes and time base, for a repr."""
-    return f"{plant.n} states, {plant.m} inputs, dt={plant.dt}"
+    outputs = "" if plant.C is None else f"{plant.p} outputs, "
+    return f"{plant.n} states, {plant.m} inputs, {outputs}dt={plant.dt}"
 
 
 def disturbance_between(plant: Plant, x: Array, u: Array, x_next: Array) -> Array:
@@ -87,6 +100,12 @@ def as_plant(sys: Any, dt: Any = None, E: Any = None) -> Plant:
                 "dt=<sample time> or dt=True; if continuous, pass control.ss(A, B, C, D) and dt."
             )
         return checked_plant(sys[0], sys[1], E, _sample_time(dt), None)
+    if hasattr(sys, "num"):
+        raise ValueError(
+            f"sys is a {type(sys).__name__}, which has no state to measure. To learn from its "
+            "outputs, call olcontrol.improve(sys, base, Q, R), where base may be None. Or pass a "
+            "StateSpace in the coordinates of the state that you measure."
+        )
     if not all(hasattr(sys, name) for name in ("A", "B", "dt")):
         raise ValueError(
             f"sys is a {type(sys).__name__}; pass a python-control StateSpace or a pair (A, B), "

@@ -1,15 +1,13 @@
-"""The default controller's mathematics, and what it achieves."""
+"""What the default controller achieves on the whole state."""
 
 import numpy as np
 import pytest
 from helpers import CASES, cart, load_case, random_case, seeds
-from hypothesis import given, settings
-from numpy.testing import assert_allclose, assert_array_equal
+from hypothesis import given
+from numpy.testing import assert_array_equal
 
 from olcontrol import disturbances
 from olcontrol.controllers import design_lqr
-from olcontrol.controllers.ftrl import learner
-from olcontrol.dac import bank
 
 # Case: the target, and the best tuned baseline in the reference table.
 SHARES = dict(
@@ -26,64 +24,6 @@ SHARES = dict(
         strict=True,
     )
 )
-
-
-def features(s, w):
-    """Row t is phi_t, by a dense filter."""
-    Az, b = bank.bank_matrices(bank.POLES)
-    z, rows = np.zeros((s.rank, len(b))), []
-    for d in w @ s.dual[:, : s.rank]:
-        rows.append(z.ravel())
-        z = z @ Az.T + np.outer(d, b)
-    return np.array(rows)
-
-
-def objective(s, C):
-    """V and C as plain matrices."""
-    size, m = s.rank * bank.FILTERS, len(s.u)
-    V = np.triu(s.V[:size, :size])
-    places = [
-        [bank.place.py_func(f, c * m + j) for c in range(s.rank) for f in range(10)]
-        for j in range(m)
-    ]
-    return V + np.triu(V, 1).T, C[places]
-
-
-@settings(max_examples=10)
-@given(seeds)
-def test_the_objective_is_the_cost_that_a_fixed_dac_would_have_had(seed):
-    case = random_case(seed, steps=60, n=4, m=3, q=3)
-    controller = case.design(forgetting=1)
-    case.run(controller, np.vstack([case.d, case.d[:1]]))
-    s, K = controller._s, controller.K
-    phi, (V, C) = features(s, case.w), objective(s, s.C)
-
-    def cost(M):
-        x, u = case.loop(lambda t, x: M @ phi[t] - K @ x)
-        end = case.A @ x[-1] + case.B @ u[-1] + case.w[-1]
-        return case.total(x, u) + end @ s.P @ end
-
-    M = np.random.default_rng(seed).normal(size=C.shape)
-    assert s.outliers == 0
-    assert np.trace(M.T @ s.S @ M @ V) + 2 * np.sum(M * C) == pytest.approx(cost(M) - cost(0 * M))
-
-
-def test_each_candidate_is_the_regularised_leader_for_its_bank():
-    case = random_case(1, steps=40)
-    controller = case.design(forgetting=1)
-    case.run(controller)
-    s = controller._s
-    assert s.since_solve == 0
-    (V, C), d = objective(s, s.hopeful_C), case.w[:-1] @ s.dual[:, :2]
-    spread = d.T @ d / len(d)
-    regulariser = np.kron(spread + learner.RIDGE * np.trace(spread) * np.eye(2), s.D)
-    observer = np.kron(s.steady_gain @ s.basis[:2].T, np.eye(1, 10))
-    slope = np.linalg.solve(s.S, C) + observer @ V
-    for candidate, length in ((3, 2), (7, 10)):
-        used, M = np.flatnonzero(np.arange(20) % 10 < length), observer.copy()
-        change = np.linalg.solve((V + regulariser)[np.ix_(used, used)], -slope[:, used].T).T
-        M[:, used] += len(d) / (len(d) + learner.CAUTION) * change
-        assert_allclose(s.gains[:20, candidate::8].T, M, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", CASES)

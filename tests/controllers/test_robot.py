@@ -131,13 +131,17 @@ def test_a_bad_sample_leaves_no_trace(bad):
     case = cart()
     controller = case.design()
     x = case.run(controller).x[:, -1]
-    learned = controller._s.gains.copy(), controller._s.V.copy(), controller.status
+    learned = (
+        controller._parts.leader.gains.copy(),
+        controller._parts.learner.V.copy(),
+        controller.status,
+    )
     with pytest.raises(ValueError, match=r"x\[1\] is .* Nothing learned was lost"):
         controller.step(np.array([0, bad]))
     assert controller.status == learned[2]
     controller.step(x + 5)  # Wherever the plant has got to meanwhile.
-    assert_array_equal(controller._s.gains, learned[0])
-    assert_array_equal(controller._s.V, learned[1])
+    assert_array_equal(controller._parts.leader.gains, learned[0])
+    assert_array_equal(controller._parts.learner.V, learned[1])
     assert controller.status.outliers == 0
 
 
@@ -187,7 +191,7 @@ def test_silences_and_changes_of_regime_stay_finite_and_keep_paying():
     )
     assert (own < 0.5 * plain)[scales > 0].all()
     assert own[2] < 1e-30
-    assert np.isfinite(controller._s.state).all()
+    assert all(np.isfinite(a).all() for a in controller._parts.arrays("state").values())
 
 
 def test_the_step_allocates_nothing_that_lasts():

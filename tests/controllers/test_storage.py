@@ -45,11 +45,14 @@ def test_resumes_bit_for_bit(tmp_path, options, steps, fault):
         controller.reset()
 
 
-def test_version_1_opens_whole():
-    controller = olcontrol.load(FIXTURES / "controller_v1.npz")
+def test_version_1_carries_on_with_what_it_learned():
+    controller, case = olcontrol.load(FIXTURES / "controller_v1.npz"), cart()
     expected = np.loadtxt(FIXTURES / "controller_v1_next.txt")
-    assert controller.status.steps == 400
-    assert_allclose([controller.step(row[:2])[0] for row in expected], expected[:, 2], atol=1e-8)
+    assert (controller.status.steps, controller.status.directions) == (400, 1)
+    assert controller.status.saving == pytest.approx(0.7289212272211627)
+    run = case.run(controller, case.d[400:], x0=expected[0, :2])
+    assert run.cost(case.Q, case.R) <= 1.05 * 236.046  # What the release that saved it paid.
+    assert_allclose(run.u[0, :40], expected[:, 2], atol=0.05)
 
 
 def test_a_kill_in_mid_write_leaves_the_old_file(saved):
@@ -71,9 +74,9 @@ def test_a_kill_in_mid_write_leaves_the_old_file(saved):
         lambda path: path.write_bytes(path.read_bytes()[:5000]),
         lambda path: path.write_bytes((b := path.read_bytes())[:9000] + b"\x55" * 400 + b[9400:]),
         lambda path: np.savez(path, A=1),
-        lambda path: rewrite(path, **{"state.V": None}),
-        lambda path: rewrite(path, **{"state.V": np.zeros(3)}),
-        lambda path: rewrite(path, **{"state.rank": np.array(99.0)}),
+        lambda path: rewrite(path, **{"state.learner.V": None}),
+        lambda path: rewrite(path, **{"state.learner.V": np.zeros(3)}),
+        lambda path: rewrite(path, **{"state.channels.rank": np.array(99.0)}),
         lambda path: rewrite(path, K=np.array([print], dtype=object)),
     ],
 )

@@ -1,0 +1,71 @@
+"""Write an .npz archive so that a power cut loses nothing, and read one without trusting it."""
+
+from __future__ import annotations
+
+import os
+import uuid
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from olcontrol._checks import Array
+
+FORMAT = "olcontrol controller"
+
+
+def write(path: str | os.PathLike[str], version: int, arrays: dict[str, Any]) -> None:
+    """Write beside ``path`` and rename, so that the old file stays whole until the new one is."""
+    arrays = arrays | {"format": FORMAT, "version": version}
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {path}: create the folder {target.parent} first.")
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot save to {path}, which is a folder; name a file in it.")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "xb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":  # The rename itself must survive a power cut.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def damaged(path: str | os.PathLike[str], cause: object) -> ValueError:
+    """The error for a file that cannot be trusted."""
+    return ValueError(
+        f"{path} is damaged or is not a saved olcontrol controller ({cause}). "
+        "Restore a copy of it, or start again with olcontrol.design or olcontrol.improve."
+    )
+
+
+def read(path: str | os.PathLike[str], newest: int) -> dict[str, Array]:
+    """Read every array, checking the checksums and the version."""
+    with open(path, "rb") as file:
+        try:
+            if name := zipfile.ZipFile(file).testzip():
+                raise ValueError(f"{name} fails its checksum")
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False))
+            if str(arrays.get("format")) != FORMAT:
+                raise ValueError("it has no format mark")
+            version = int(arrays["version"])
+        except Exception as error:  # Damage surfaces as a dozen kinds, from zlib to tokenize.
+            raise damaged(path, error) from None
+    if version > newest:
+        raise ValueError(
+            f"{path} has format version {version}, and this olcontrol reads up to {newest}. "
+            "It was saved by a newer release: upgrade olcontrol."
+        )
+    return arrays

@@ -1,0 +1,82 @@
+"""Write the innovation e as a few channels d, and keep wild samples out of them.
+
+The channels are the directions that e has been seen to use. They are orthonormal in a metric in
+which a channel's energy is what it would cost as white noise, whatever the units.
+"""
+
+from __future__ import annotations
+
+import math
+
+from olcontrol._compiled.algebra import EPSILON, blend, combine, dot
+from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.part import Count, Matrix, Part, Vector, scratch, setting, state
+
+WINDOW = 64  # Steps over which the recent energy is averaged.
+WILD = 100.0  # A sample with more than this many times the recent energy is cut down to it,
+GLITCH = 2  # unless more than this many come in a row. One bad reading spoils two.
+NEGLIGIBLE = 1e-8  # Share of the energy below which a new direction is ignored.
+
+
+class Channels(Part):
+    """Rows of ``basis`` are the directions, and d = e @ dual."""
+
+    p: int = setting()
+    capacity: int = setting()
+    metric: Matrix = setting("p", "p")
+    rank: int = state(most="capacity")
+    basis: Matrix = state("capacity", "p")
+    dual: Matrix = state("p", "capacity")
+    level: float = state()
+    samples: int = state(most=WINDOW)
+    wild_run: int = state(most=GLITCH + 1)
+    outliers: Count = state()
+    false_start: int = scratch()
+    d: Vector = scratch("capacity")
+    residual: Vector = scratch("p")
+    weighted: Vector = scratch("p")
+
+
+@kernel
+def screen(channels: Channels, e: Vector) -> float:
+    """Cut a wild e down in place, and return its energy."""
+    combine(channels.weighted, 0.0, e, channels.metric)
+    energy = max(dot(e, channels.weighted), 0.0)
+    # Nothing comes before the first samples, so the one after them must judge them.
+    channels.false_start = int(channels.samples == GLITCH and 0.0 < WILD * energy < channels.level)
+    if channels.false_start:
+        channels.level = energy
+    most = WILD * channels.level
+    channels.wild_run = min(channels.wild_run + 1, GLITCH + 1) if energy > most > 0.0 else 0
+    if 0 < channels.wild_run <= GLITCH:
+        channels.outliers += 1
+        blend(e, math.sqrt(channels.level / energy), 0.0, e)
+        return channels.level
+    if energy > 0.0:
+        channels.samples = min(channels.samples + 1, WINDOW)
+        channels.level += (energy - channels.level) / channels.samples
+    return energy
+
+
+@kernel
+def project(channels: Channels, e: Vector, energy: float, may_grow: bool) -> None:
+    """Set d. If e leaves the directions known, add one (Gram-Schmidt, done twice)."""
+    rank = channels.rank
+    combine(channels.d, 0.0, e, channels.dual)
+    floor = max(NEGLIGIBLE, 100.0 * EPSILON) * max(energy, channels.level)
+    outside = energy - dot(channels.d[:rank], channels.d)
+    if not may_grow or rank == channels.capacity or outside <= floor:
+        return
+    blend(channels.residual, 0.0, -1.0, e)
+    for _ in range(2):
+        combine(channels.weighted[:rank], 0.0, channels.residual, channels.dual)
+        blend(channels.weighted[:rank], -1.0, 0.0, channels.weighted)
+        combine(channels.residual, 1.0, channels.weighted[:rank], channels.basis)
+    combine(channels.weighted, 0.0, channels.residual, channels.metric)
+    outside = dot(channels.residual, channels.weighted)
+    if outside > floor:
+        channels.d[rank] = math.sqrt(outside)
+        for i in range(channels.p):
+            channels.basis[rank, i] = -channels.residual[i] / channels.d[rank]
+            channels.dual[i, rank] = -channels.weighted[i] / channels.d[rank]
+        channels.rank = rank + 1

@@ -1,0 +1,137 @@
+"""A learning controller as python-control systems."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from olcontrol._checks import Array
+from olcontrol.controllers.callables import copied, numbers_of, require_savable, restore_numbers
+from olcontrol.controllers.engine.blueprint import Blueprint, default_labels
+from olcontrol.controllers.engine.step import Engine
+from olcontrol.dac.bank import SLOW_POLES, long_bank
+from olcontrol.linear.feedback import Law, with_transit
+
+
+def _labels(blueprint: Blueprint) -> dict[str, Any]:
+    plant = blueprint.problem.plant
+    measured = blueprint.outputs if blueprint.named else default_labels("x", plant.p)
+    return {
+        "inputs": [*measured, *default_labels("signal", blueprint.signals)],
+        "outputs": list(blueprint.inputs if blueprint.named else default_labels("u", plant.m)),
+        "dt": plant.dt,
+    }
+
+
+def _banks(engine: Engine) -> tuple[Array, Array]:
+    """The banks of the active channels, side by side, from the channels' values to phi."""
+    from scipy.linalg import block_diag
+
+    lengths = np.diff(engine.learner.starts[: engine.leader.extra + engine.channels.rank + 1])
+    banks = [
+        long_bank(int(size) - len(SLOW_POLES)) if size > 1 else (np.zeros((1, 1)), np.ones(1))
+        for size in lengths
+    ]
+    none = np.zeros((0, 0))
+    return block_diag(none, *(Az for Az, _ in banks)), block_diag(none, *(b for _, b in banks)).T
+
+
+def frozen_matrices(engine: Engine, blueprint: Blueprint) -> tuple[Array, Array, Array, Array]:
+    """(A, B, C, D) of the law as learned so far, from (y, signals) to u."""
+    problem, leak, loop = blueprint.problem, blueprint.leak, blueprint.problem.loop
+    if not isinstance(base := problem.base, Law):
+        raise ValueError(
+            "base is a callable, which has no state-space form. Use to_iosystem(), or give "
+            "improve the base as a python-control system."
+        )
+    (A, B, C), (Az, feed) = with_transit(problem.plant, problem.delay), _banks(engine)
+    K, p, m, n = engine.K.T, problem.plant.p, engine.m, engine.n
+    gains = engine.leader.gains[: len(Az)].reshape(len(Az), engine.mixture.candidates, m)
+    M = engine.trust * (engine.mixture.weights @ gains).T
+    # Each line below is a linear map of these. LQR needs no shadow, since u_0 - K delta = -K x.
+    sizes = [n, len(Az), len(leak.A), n if loop else 0, len(base.A), p, blueprint.signals]
+    prediction, bank, xi, delta, z, y, told = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
+    e = y - C[:p] @ prediction
+    x = prediction + (np.pad(loop.L, ((0, n - len(loop.L)), (0, 0))) if loop else C[:p].T) @ e
+    nominal, g = -K @ x, x[:0]
+    if loop:
+        seen = np.vstack([y, C[p:] @ prediction]) - C @ delta
+        own = -base.C @ z - base.D @ seen
+        nominal, g = own - K @ delta, own + K @ (x - delta)
+    d = engine.channels.dual[:, : engine.channels.rank].T @ e
+    phi = Az @ bank + feed @ np.vstack([g, told, d])
+    u = nominal - leak.K @ xi + M @ phi
+    rows = [A @ x + B @ u, phi, leak.A @ xi + leak.B @ (u - nominal)]
+    if loop:
+        rows += [A @ delta + B @ (u - own), base.A @ z + base.B @ seen]
+    update, size = np.vstack(rows), sum(sizes[:-2])
+    return update[:, :size], update[:, size:], u[:, :size], u[:, size:]
+
+
+def state_space(engine: Engine, blueprint: Blueprint) -> Any:
+    """`frozen_matrices` as a labelled StateSpace."""
+    import control
+
+    return control.ss(*frozen_matrices(engine, blueprint), **_labels(blueprint))
+
+
+def _settled_numbers(twin: Any) -> dict[str, Array]:
+    """A callable base's numbers once it has run, when none is None and its queues are full."""
+    plant, used = twin._problem.plant, copied(twin._bases[0])
+    for _ in range(1000):
+        used(np.ones(plant.p))
+    require_savable(twin._bases[0], used, plant.p, plant.m)
+    return numbers_of(used)
+
+
+def io_system(twin: Any, name: str | None) -> Any:
+    """Wrap a private copy of the controller in functions with no side effects.
+
+    The state vector is a flag, then all that the controller has learned. While the flag is 0, as
+    in python-control's default initial state, the controller is as it was when it was wrapped.
+    """
+    import control
+
+    engine, bases, p = twin._parts, twin._bases, twin._problem.plant.p
+    views = list(engine.arrays("state").values())
+    layout = _settled_numbers(twin) if bases else {}
+    start = np.concatenate([view.ravel() for view in views])
+    # Each of a callable's arrays is its present length, and then room for its longest.
+    room = [1 + array.size for array in layout.values()] * len(bases)
+    cuts = np.cumsum([view.size for view in views] + room)
+
+    def unpack(state: Array) -> None:
+        pieces = iter(np.split(state[1:] if state[0] else start, cuts))
+        for view in views:
+            view[...] = next(pieces).reshape(view.shape)
+        twin._bases = [copied(base) for base in bases]
+        for base in twin._bases if state[0] else ():
+            for (key, like), piece in zip(layout.items(), pieces, strict=False):
+                if piece[0] >= 0:
+                    shape = (-1, *like.shape[1:]) if like.ndim and piece[0] else like.shape[:1]
+                    values = piece[1 : 1 + int(piece[0])].astype(like.dtype)
+                    restore_numbers(base, {key: values.reshape(shape) if piece[0] else values})
+        engine.require_in_range()
+
+    def output(t: float, state: Array, inputs: Array, params: Any) -> Array:
+        try:
+            unpack(state)
+        except ValueError as error:
+            raise ValueError(
+                f"The controller's state vector is not one that it produced: {error}. "
+                "Start its states at zero."
+            ) from None
+        return twin.step(inputs[:p], signals=inputs[p:] if len(inputs) > p else None)
+
+    def update(t: float, state: Array, inputs: Array, params: Any) -> Array:
+        output(t, state, inputs, params)
+        pieces = [np.ones(1), *(view.ravel() for view in views)]
+        for numbers in map(numbers_of, twin._bases):
+            for key, like in layout.items():
+                values = numbers.get(key, np.zeros(0)).ravel()[-like.size :]
+                size = len(values) if key in numbers else -1
+                pieces.append(np.r_[size, values, np.zeros(like.size - len(values))])
+        return np.concatenate(pieces)
+
+    return control.nlsys(update, output, states=cuts[-1] + 1, name=name, **_labels(twin._blueprint))

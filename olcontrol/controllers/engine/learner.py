@@ -1,0 +1,122 @@
+"""The sums that make the cost of every fixed filter known exactly, with nothing truncated.
+
+Had v = M phi been played from the start, its cost less the base's, terminal cost included, would be
+trace(M'SMV) + 2 <M, C>. These kernels keep V and C; `leader` minimises.
+
+The channels are g (how far the base is from LQR), the user's signals, and then d. Channel c owns
+the features from ``starts[c]``: its plain lags, then its slow filters. The loop's response to a
+feature is the bank's response to the loop's response to the channel, so only the latter, Y, goes
+through the plant. Z is the bank's response to the few views of Y that the cost depends on.
+"""
+
+from __future__ import annotations
+
+from olcontrol._compiled.algebra import LARGEST, blend, combine, flush
+from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol.dac.bank import advance_bank
+
+
+class Learner(Part):
+    """C and each row of Z hold m entries for each feature."""
+
+    m: int = setting()
+    n: int = setting()  # States of the loop, the caution's included.
+    views: int = setting()
+    first_view: int = setting()  # 0 if the views are the states, or else n.
+    outputs: int = setting()  # first_view + views
+    drivers: int = setting()  # The entries of (e, g).
+    channels: int = setting()
+    bounds: int = setting()  # channels + 1
+    pairs: int = setting()  # channels m
+    features: int = setting()
+    slopes: int = setting()  # features m
+    slow: int = setting()
+    forgetting: float = setting()
+    starts: Vector = setting("bounds")
+    poles: Vector = setting("slow")
+    gains: Vector = setting("slow")
+    loop: Matrix = setting("n", "outputs")  # Y to (next Y, its views).
+    entry: Matrix = setting("m", "outputs")
+    pull: Matrix = setting("drivers", "views")  # (e, g) to what each view costs.
+    count: float = state()
+    phi: Vector = state("features")
+    V: Matrix = state("features", "features")  # Its lower triangle.
+    C: Vector = state("slopes")
+    Y: Matrix = state("pairs", "n")
+    Z: Matrix = state("views", "slopes")
+    spread: Matrix = state("channels", "channels")  # The channels' own V, which no notch enters.
+    lean: Vector = state("m")  # S g, at the step of phi.
+    prices: Vector = scratch("views")
+    responses: Matrix = scratch("m", "outputs")
+    feed: Vector = scratch("m")
+
+
+@kernel
+def accumulate(learner: Learner, drive: Vector, active: int) -> None:
+    """Add the last step's loss, now that (e, g) has shown it, for the first ``active`` channels."""
+    size = int(learner.starts[active])
+    keep = learner.forgetting
+    combine(learner.prices, 0.0, drive, learner.pull)
+    combine(learner.C[: size * learner.m], keep, learner.prices, learner.Z)
+    for a in range(size):
+        blend(learner.V[a, : a + 1], keep, learner.phi[a], learner.phi)
+    for c in range(active):
+        newest = learner.phi[int(learner.starts[c])]
+        for k in range(c + 1):
+            product = newest * learner.phi[int(learner.starts[k])]
+            learner.spread[c, k] = keep * learner.spread[c, k] + product
+    for j in range(learner.m):
+        if learner.lean[j] != 0.0:
+            for a in range(size):
+                learner.C[a * learner.m + j] += learner.lean[j] * learner.phi[a]
+    learner.count = keep * learner.count + 1.0
+
+
+@kernel
+def advance(learner: Learner, values: Vector, active: int) -> None:
+    """Feed this step's value of each active channel to the filters."""
+    m = learner.m
+    for c in range(active):
+        first = int(learner.starts[c])
+        last = int(learner.starts[c + 1])
+        learner.feed[0] = values[c]
+        advance_bank(learner.phi[first:last], learner.feed[:1], learner.poles, learner.gains)
+        for j in range(m):
+            response = learner.responses[j]
+            blend(response, 0.0, values[c], learner.entry[j])
+            combine(response, 1.0, learner.Y[c * m + j], learner.loop)
+            blend(learner.Y[c * m + j], 0.0, 1.0, response)
+        for i in range(learner.views):
+            for j in range(m):
+                learner.feed[j] = learner.responses[j, learner.first_view + i]
+            bank = learner.Z[i, first * m : last * m]
+            advance_bank(bank, learner.feed, learner.poles, learner.gains)
+
+
+@kernel
+def empty_filters(learner: Learner, least: float) -> None:
+    """Zero all in the filters that is no larger than ``least``."""
+    flush(learner.phi, least)
+    for i in range(learner.pairs):
+        flush(learner.Y[i], least)
+    for i in range(learner.views):
+        flush(learner.Z[i], least)
+
+
+@kernel
+def forget(learner: Learner, keep: float) -> None:
+    """Forget what each filter has earned, and all but the share ``keep`` of what each costs."""
+    learner.count = 0.0
+    flush(learner.C, LARGEST * LARGEST)
+    for c in range(learner.channels):
+        flush(learner.spread[c], LARGEST * LARGEST)
+    for a in range(learner.features):
+        blend(learner.V[a, : a + 1], keep, 0.0, learner.phi)
+
+
+@kernel
+def notch(learner: Learner, phi: Vector, weight: float) -> None:
+    """Charge any response to these features, as if they had come ``weight`` times with no gain."""
+    for a in range(learner.features):
+        blend(learner.V[a, : a + 1], 1.0, weight * phi[a], phi)

@@ -1,0 +1,151 @@
+"""What a learning controller reports about itself."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field
+
+from olcontrol.controllers.engine import ledger, watchdog
+from olcontrol.controllers.engine.blueprint import Blueprint
+from olcontrol.controllers.engine.step import Engine
+
+IDLE = 32  # Steps without a lesson after which the mode is "waiting".
+EVENTS = {
+    watchdog.ALARM: (
+        logging.INFO,
+        "The loop has grown louder. Running {base} alone for a moment, to see whether the "
+        "disturbance, the model or an actuator is the cause.",
+    ),
+    watchdog.CONVICTED: (
+        logging.WARNING,
+        "The loop calmed down under {base} alone, so the model or an actuator is wrong. Fading to "
+        "{base}: what was being played is notched out, and the rest is learned afresh.",
+    ),
+    watchdog.ACQUITTED: (
+        logging.INFO,
+        "Running {base} alone showed no harm from the model or an actuator. The feed-forward is "
+        "back.",
+    ),
+    watchdog.RESTORED: (
+        logging.INFO,
+        "The loop has settled after an error in the model or an actuator. Trying again.",
+    ),
+    ledger.OVERDRAWN: (
+        logging.WARNING,
+        "The cost has used up its budget against {base} on the model, a variant or a faulty "
+        "actuator (see status.ledger). Fading to {base}.",
+    ),
+    ledger.REPAID: (
+        logging.INFO,
+        "The debt against {base} on the model, a variant or a faulty actuator is repaid. The "
+        "feed-forward is back at full strength.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """The ledger's account against the base on one plant.
+
+    Attributes
+    ----------
+    debt : float
+        Cost paid beyond the margin, and not yet earned back.
+    budget : float
+        The debt at which trust is zero. Trust starts to fall at half of it.
+    """
+
+    debt: float
+    budget: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """A snapshot of a running controller.
+
+    Attributes
+    ----------
+    steps : int
+        Inputs returned since the start.
+    mode : str
+        "learning"; "waiting" (recent samples were dropped, or showed no disturbance); "paused";
+        "fallback" (safety has faded to the base); or "retrying" (it is letting the loop settle).
+    saving : float
+        Estimated share of the base's cost saved since the start. The base is simulated on the
+        model, so the estimate is only as good as the model.
+    saturations : int
+        Steps at which an input was limited.
+    guard_events : int
+        Times that the ledger ran out of credit, or the watchdog found the learner at fault.
+    reason : str
+        Why one of them last acted, or why nothing is learned; else empty.
+    trust : float
+        The share of the feed-forward that they let through, from 0 to 1.
+    outliers : int
+        Wild samples that were cut down before they were learned from.
+    directions : int
+        Directions in which disturbances are being watched.
+    debt : float
+        The largest share of its budget that any account of the ledger has used.
+    ledger : dict of str to Account
+        The accounts, by plant: "model", the variants, and the built-in faults.
+    """
+
+    steps: int
+    mode: str
+    saving: float
+    saturations: int
+    guard_events: int
+    reason: str
+    trust: float
+    outliers: int
+    directions: int
+    debt: float = 0.0
+    ledger: dict[str, Account] = field(default_factory=dict, repr=False, hash=False)
+
+
+def describe(event: int, blueprint: Blueprint) -> str:
+    """An event in words."""
+    return EVENTS[event][1].format(base="LQR" if blueprint.problem.loop is None else "the base")
+
+
+def account_names(blueprint: Blueprint) -> list[str]:
+    """One for each shadow, in order."""
+    faults = [
+        f"actuator {f'lag {lag:g}' if lag else f'delay {late:g}' if late else f'gain {gain:g}'}"
+        for gain, lag, late in blueprint.faults
+    ]
+    return ["model", *(f"variant {name}" for name in blueprint.variants), *faults]
+
+
+def _mode(engine: Engine) -> str:
+    if engine.watchdog.mode == watchdog.LOOKING or engine.ledger.overdrawn:
+        return "fallback"
+    if engine.paused:
+        return "paused"
+    if engine.watchdog.mode == watchdog.SETTLING:
+        return "retrying"
+    return "waiting" if engine.idle >= IDLE else "learning"
+
+
+def read_status(engine: Engine, blueprint: Blueprint) -> Status:
+    """Read the status out of the parts."""
+    books, mode = engine.ledger, _mode(engine)
+    accounts = list(map(Account, books.debts.tolist(), books.budgets.tolist()))
+    reason = describe(engine.last_event, blueprint) if engine.last_event else ""
+    if mode == "waiting":
+        cause = "were dropped" if engine.estimator.gap else "show no disturbance"
+        reason = f"There is nothing to learn from: recent samples {cause}."
+    return Status(
+        steps=engine.actuator.steps,
+        mode=mode,
+        saving=1 - books.cost / books.base_cost if books.base_cost > 0 else 0.0,
+        saturations=engine.actuator.saturations,
+        guard_events=engine.watchdog.convictions + books.overdrafts,
+        reason=reason,
+        trust=engine.trust,
+        outliers=engine.channels.outliers,
+        directions=engine.channels.rank,
+        debt=max((a.debt / a.budget for a in accounts if a.budget > 0), default=0.0),
+        ledger=dict(zip(account_names(blueprint), accounts, strict=True)),
+    )

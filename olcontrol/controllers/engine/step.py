@@ -1,0 +1,335 @@
+"""One step of the learning controller. Only these kernels see more than their own part."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
+from olcontrol._compiled.jit import kernel, opener
+from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol.controllers.actuator import Actuator, note_applied, send
+from olcontrol.controllers.engine import (
+    alibi,
+    caution,
+    channels,
+    leader,
+    learner,
+    ledger,
+    mixture,
+    novelty,
+    probe,
+    shadows,
+    watchdog,
+)
+from olcontrol.controllers.engine.alibi import Alibi
+from olcontrol.controllers.engine.caution import Caution
+from olcontrol.controllers.engine.channels import Channels
+from olcontrol.controllers.engine.leader import Leader
+from olcontrol.controllers.engine.learner import Learner
+from olcontrol.controllers.engine.ledger import REPAID, Ledger
+from olcontrol.controllers.engine.mixture import Mixture
+from olcontrol.controllers.engine.novelty import Novelty
+from olcontrol.controllers.engine.probe import Probe
+from olcontrol.controllers.engine.reference import Reference, update_trim
+from olcontrol.controllers.engine.shadows import Shadows
+from olcontrol.controllers.engine.start import Start, is_disturbed
+from olcontrol.controllers.engine.watchdog import Watchdog
+from olcontrol.controllers.estimator import Estimator, estimate, persistence, regulate
+from olcontrol.controllers.ports import OK, Ports
+
+QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
+LULL = 256  # So many quiet samples in a row are a new regime; so many silent ones, a pause.
+BET = 0.02  # The share of its winnings that the learner may stake in one step.
+TIDY = 64  # Steps between clean-ups.
+REVIEW = 8  # Steps between fits of the novelty.
+WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
+
+
+class Engine(Part):
+    """All the parts, and the signals that pass between them."""
+
+    ports: Ports
+    actuator: Actuator
+    reference: Reference
+    estimator: Estimator
+    start: Start
+    shadows: Shadows
+    channels: Channels
+    learner: Learner
+    leader: Leader
+    mixture: Mixture
+    caution: Caution
+    ledger: Ledger
+    alibi: Alibi
+    novelty: Novelty
+    probe: Probe
+    watchdog: Watchdog
+    m: int = setting()
+    n: int = setting()  # With the inputs in transit.
+    drivers: int = setting()
+    inputs: int = setting()  # The learner's channels.
+    gaps: int = setting()  # The entries of g: m, or 0 if the base is LQR.
+    guarded: int = setting()  # 0 only to measure what safety costs.
+    optimism: float = setting()
+    K: Matrix = setting("n", "m")  # K'
+    S: Matrix = setting("m", "m")
+    paused: int = state(most=1)
+    quiet_run: int = state(most=LULL)
+    silent_run: int = state(most=LULL)
+    signals: Vector = state("inputs")  # (g, the user's signals, d)
+    idle: int = state(most=LULL)  # Steps since a sample taught anything.
+    trust: float = state()
+    last_event: int = state(most=REPAID)
+    half: int = scratch()
+    energy: float = scratch()
+    known: int = scratch()
+    drive: Vector = scratch("drivers")  # (e, g)
+    x: Vector = scratch("n")
+    nominal: Vector = scratch("m")
+    restrained: Vector = scratch("m")
+    last: Vector = scratch("m")
+    v: Vector = scratch("m")
+
+
+@kernel
+def sense(engine: Engine) -> None:
+    """Take in the measurement, up to the point at which each copy of the base is to be run."""
+    ports = engine.ports
+    actuator = engine.actuator
+    if ports.has_applied and actuator.steps > 0:
+        for j in range(engine.m):
+            engine.v[j] = actuator.line[j] - ports.applied[j]
+        mixture.note_surprise(engine.mixture, engine.v)
+    note_applied(actuator, ports)
+    update_trim(engine.reference, ports)
+    engine.known = estimate(engine.estimator, ports, actuator, engine.reference.trim)
+    shadows.observe(engine.shadows, ports, actuator, engine.reference.trim)
+
+
+@kernel
+def _follow_base(engine: Engine) -> None:
+    """Send the shadows' inputs. Set the nominal input u_0 - K delta_0, and g.
+
+    g is measured from the plan, so that the base's answer to a set-point is not learned from.
+    """
+    twins = engine.shadows
+    m = engine.m
+    n = engine.estimator.n
+    g = engine.drive[engine.ports.p :]
+    if engine.gaps == 0:
+        regulate(engine.nominal, engine.K, engine.x, engine.actuator, engine.ports)
+    else:
+        for i in range(engine.n):
+            transit = engine.actuator.line[m + i - n] - twins.lines[0, m + i - n] if i >= n else 0.0
+            engine.x[i] = twins.delta[0, m + i] if i < n else transit
+        combine(engine.nominal, 0.0, engine.x, engine.K)
+        for i in range(n):
+            engine.x[i] = engine.estimator.x[i] - engine.x[i] + twins.delta[twins.count, m + i]
+        for i in range(n, engine.n):
+            engine.x[i] = twins.lines[0, m + i - n] - twins.lines[twins.count, m + i - n]
+        combine(g, 0.0, engine.x, engine.K)
+    shadows.commit(twins, engine.ports, engine.actuator)
+    for j in range(engine.gaps):
+        engine.nominal[j] = twins.u[0, j] - engine.nominal[j]
+        g[j] += twins.u[0, j] - twins.u[twins.count, j]
+
+
+@kernel
+def _start_afresh(engine: Engine) -> None:
+    learner.forget(engine.learner, 0.0)
+    learner.empty_filters(engine.learner, LARGEST)
+    mixture.forget(engine.mixture)
+    engine.quiet_run = 0
+
+
+@kernel
+def _learn(engine: Engine) -> None:
+    """Add the last step's loss to the learner and the mixture, and move the solve on."""
+    rank = engine.channels.rank
+    mean = leader.energy_sum(engine.leader, engine.learner, rank) / max(engine.learner.count, 1.0)
+    if engine.energy > 0.0:
+        engine.quiet_run = engine.quiet_run + 1 if engine.energy < QUIET * mean else 0
+    # A far louder past would drown out the present for good.
+    if engine.quiet_run >= LULL or engine.channels.false_start:
+        _start_afresh(engine)
+    if engine.energy > channels.WILD * mean:  # Beside this sample, the past counts for little.
+        engine.learner.count *= channels.WILD * mean / engine.energy
+    mixture.score(engine.mixture, engine.drive)
+    learner.accumulate(engine.learner, engine.drive, engine.leader.extra + rank)
+    if leader.is_due(engine.leader, engine.learner, engine.energy, rank):
+        hope = engine.optimism * persistence(engine.estimator)
+        leader.begin(
+            engine.leader, engine.learner, engine.channels.basis[:rank], engine.drive, hope
+        )
+    leader.follow_the_leader(engine.leader, engine.learner)
+
+
+@kernel
+def _listen(engine: Engine) -> None:
+    """Turn e into channels, learn from the last step if it can be, and feed the filters."""
+    ports = engine.ports
+    extra = engine.leader.extra
+    e = engine.drive[: ports.p]
+    blend(e, 0.0, 1.0, engine.estimator.e)
+    if engine.alibi.n > 0:
+        alibi.witness(engine.alibi, engine.actuator.line, engine.reference.trim, e)
+    engine.energy = channels.screen(engine.channels, e)
+    channels.project(engine.channels, e, engine.energy, engine.paused == 0)
+    rank = engine.channels.rank
+    engine.silent_run = 0 if engine.energy > 0.0 else min(engine.silent_run + 1, LULL)
+    blend(engine.signals[: engine.gaps], 0.0, 1.0, engine.drive[ports.p :])
+    blend(engine.signals[engine.gaps : extra], 0.0, 1.0, ports.signals)
+    blend(engine.signals[extra:], 0.0, 1.0, engine.channels.d)
+    engine.idle = min(engine.idle + 1, LULL)
+    if rank > 0:
+        ringing = engine.watchdog.mode == watchdog.SETTLING
+        if engine.known and not engine.paused and engine.silent_run < LULL and not ringing:
+            _learn(engine)
+            if engine.energy > 0.0 and not ports.dropped:
+                engine.idle = 0
+        learner.advance(engine.learner, engine.signals, extra + rank)
+        combine(engine.learner.lean, 0.0, engine.drive[ports.p :], engine.S)
+
+
+@kernel
+def _tidy(engine: Engine) -> None:
+    """Keep numbers out of the denormal range and runaway simulations finite, a little each step."""
+    turn = int(engine.actuator.steps % TIDY)
+    if turn == 0:
+        learner.empty_filters(engine.learner, SMALLEST)
+    elif turn == 1:
+        flush(engine.caution.xi, SMALLEST)
+        flush(engine.estimator.x, SMALLEST)
+        for k in range(engine.mixture.candidates):
+            mixture.tidy(engine.mixture, k, engine.ledger.paid + engine.channels.level)
+    elif turn == 2:
+        for i in range(engine.shadows.rows):
+            shadows.tidy(engine.shadows, i, engine.ledger.paid + engine.channels.level)
+
+
+@kernel
+def _features(engine: Engine) -> int:
+    return int(engine.learner.starts[engine.leader.extra + engine.channels.rank])
+
+
+@kernel
+def _cut(engine: Engine, share: float, most: float) -> float:
+    """Scale v by ``share``, or further if its stake would pass ``most``. Return the stake."""
+    stake = quadratic(engine.mixture.S, engine.v, engine.last)
+    if share * share * stake > most:
+        share = math.sqrt(most / stake)
+    blend(engine.v, share, 0.0, engine.v)
+    return share * share * stake
+
+
+@kernel
+def _decide(engine: Engine) -> float:
+    """Set the feed-forward v, cut to what safety allows. Return its stake, v'Sv."""
+    phi = engine.learner.phi[: _features(engine)]
+    mixture.propose(engine.mixture, engine.v, phi, engine.leader.gains)
+    ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.alibi.verdict)
+    if not is_disturbed(engine.start, engine.estimator.e):
+        blend(engine.v, 0.0, 0.0, engine.v)
+    if not engine.guarded:
+        return 0.0
+    blend(engine.v, engine.watchdog.trust, 0.0, engine.v)
+    stake = quadratic(engine.mixture.S, engine.v, engine.last)
+    probe.aim(engine.probe, engine.v, stake)
+    probe.nudge(engine.probe, engine.v, engine.watchdog.dither)
+    engine.trust = engine.ledger.trust * engine.watchdog.trust
+    most = engine.ledger.stake
+    if not engine.paused:  # Bet no more than one step's disturbance costs, and some winnings.
+        means = max(engine.channels.level, engine.energy) + BET * max(engine.mixture.winnings, 0.0)
+        most = min(most, means)
+    _cut(engine, engine.ledger.trust, most)
+    return stake
+
+
+@kernel
+def _send(engine: Engine) -> None:
+    """Send the input, and tell the parts that follow it."""
+    u = engine.ports.u
+    actuator = engine.actuator
+    blend(engine.restrained, 0.0, 1.0, engine.nominal)
+    caution.restrain(engine.caution, engine.restrained)
+    for j in range(engine.m):
+        engine.last[j] = actuator.line[actuator.length - engine.m + j]
+        u[j] = engine.restrained[j] + engine.v[j]
+    send(actuator, u)
+    caution.advance(engine.caution, u, engine.nominal)
+    mixture.follow(engine.mixture, actuator, engine.restrained, engine.last, u, engine.learner.lean)
+
+
+@kernel
+def _gather_evidence(engine: Engine) -> None:
+    """Whiten e, for the probe and for the alibi."""
+    novelty.record(engine.novelty, engine.estimator.e)
+    if engine.probe.listening > 0:
+        novelty.whiten(engine.novelty, engine.drive[: engine.ports.p])
+        probe.listen(engine.probe, engine.drive[: engine.ports.p])
+    if engine.actuator.steps % REVIEW == 0:
+        unpredicted = novelty.refit(engine.novelty)
+        total = engine.novelty.moments[novelty.ORDER, novelty.ORDER] / engine.novelty.count
+        watchdog.review(engine.watchdog, total, unpredicted)
+        if engine.alibi.n > 0 and engine.watchdog.mode == watchdog.WATCHING:
+            alibi.weigh(engine.alibi, unpredicted, total, engine.watchdog.wary)
+
+
+@kernel
+def _account(engine: Engine, stake: float) -> int:
+    """Book the step's cost, and return any event."""
+    ports = engine.ports
+    dog = engine.watchdog
+    for i in range(ports.p):
+        engine.drive[i] = ports.y[i] - ports.y_ref[i]
+    cost = shadows.stage_cost(engine.shadows, engine.drive, ports.u, ports.u_ref)
+    event = ledger.settle(engine.ledger, cost, engine.shadows.costs, engine.alibi.verdict)
+    if not engine.guarded:
+        return OK
+    if engine.silent_run > 0 and dog.mode == watchdog.WATCHING:
+        dog.dither = 0.0
+        return event
+    watchdog.note(dog, cost, engine.shadows.costs[0], engine.energy, stake)
+    phi = engine.learner.phi[: _features(engine)]
+    doubted = engine.alibi.n > 0 and engine.alibi.verdict == alibi.UNKNOWN
+    verdict = watchdog.watch(dog, phi, cost, engine.probe.evidence, doubted and engine.trust < 1.0)
+    if verdict == watchdog.ALARM:
+        probe.restart(engine.probe)
+    if verdict == watchdog.CONVICTED and not engine.paused:
+        learner.forget(engine.learner, 1.0)
+        mixture.forget(engine.mixture)
+        engine.leader.centred = 0
+        for k in range(dog.kept):
+            learner.notch(engine.learner, dog.snapshots[k], watchdog.NOTCH)
+    return verdict if verdict != OK else event
+
+
+@kernel
+def act(engine: Engine) -> int:
+    """Finish the step, once each copy of the base has run. Return an event, or OK."""
+    _follow_base(engine)
+    _listen(engine)
+    _gather_evidence(engine)
+    stake = _decide(engine)
+    _send(engine)
+    event = _account(engine, stake)
+    _tidy(engine)
+    if event != OK:
+        engine.last_event = event
+    return event
+
+
+_open = opener(Engine)
+
+
+def law(handle: Any) -> int:
+    """A whole step. A callable base runs in Python, so its step comes here once for each half."""
+    engine = _open(handle)
+    if engine.half != SECOND:
+        sense(engine)
+    if engine.half == FIRST:
+        return OK
+    if engine.half == WHOLE:
+        shadows.run_linear_base(engine.shadows)
+    return act(engine)

@@ -1,1 +1,0 @@
-"""The default controller: exact FTRL over disturbance-action controllers, with a guard."""

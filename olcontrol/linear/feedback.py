@@ -1,0 +1,115 @@
+"""Linear controllers, and the loops that they close."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from olcontrol import _checks
+from olcontrol._checks import Array
+from olcontrol.linear.lqr import Regulator, spectral_radius
+from olcontrol.linear.outputs import state_space
+from olcontrol.linear.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """z' = A z + B y and u = -(C z + D y). With a delay, the inputs in transit follow y."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    def __neg__(self) -> Law:
+        return Law(self.A, self.B, -self.C, -self.D)
+
+    def widened(self, transit: int) -> Law:
+        """The same law, taking this many more entries after y and ignoring them."""
+        B, D = (np.pad(matrix, ((0, 0), (0, transit))) for matrix in (self.B, self.D))
+        return Law(self.A, B, self.C, D)
+
+
+def static_law(gain: Array) -> Law:
+    """u = -gain y."""
+    return Law(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)
+
+
+def as_law(base: Any, plant: Plant, name: str = "base") -> Law:
+    """Check a python-control system or a gain. A continuous system is sampled by Tustin's rule."""
+    if isinstance(base, Law):
+        law = base
+    elif hasattr(base, "dt"):
+        sys = state_space(base, name)
+        law = Law(*(_checks.real_array(getattr(sys, key), f"{name}.{key}") for key in "ABCD"))
+        if len(law.A):
+            law = _sampled(law, sys.dt, plant.dt, name)
+    else:
+        gain = _checks.real_array(base, name)
+        if gain.ndim < 2 and gain.size == plant.m * plant.p and 1 in (plant.m, plant.p):
+            gain = gain.reshape(plant.m, plant.p)
+        elif gain.ndim == 0 and plant.m == plant.p:
+            gain = gain * np.eye(plant.m)
+        law = static_law(np.atleast_2d(gain))
+    if law.D.shape != (plant.m, plant.p):
+        raise ValueError(
+            f"{name} has shape {law.D.shape}, but the plant has {plant.m} inputs and {plant.p} "
+            f"outputs; pass a controller of shape ({plant.m}, {plant.p}), from y to -u."
+        )
+    return law
+
+
+def _sampled(law: Law, own: Any, dt: float | bool, name: str) -> Law:
+    if own is None or own is True:
+        return law
+    if own != 0:
+        if dt is not True and not math.isclose(own, dt, rel_tol=1e-6):
+            raise ValueError(
+                f"{name} is sampled at {own:g} and the plant at {dt:g}; sample both alike."
+            )
+        return law
+    if dt is True:
+        raise ValueError(f"{name} is continuous, and the plant has no period; pass dt=<period>.")
+    from scipy.signal import cont2discrete
+
+    return Law(*cont2discrete((law.A, law.B, law.C, law.D), dt, "bilinear")[:4])
+
+
+def with_transit(plant: Plant, delay: int) -> tuple[Array, Array, Array]:
+    """(A, B, C) of the delayed plant, whose outputs are y and then the inputs in transit."""
+    late, transit = plant.delayed(delay), delay * plant.m
+    queue = np.eye(transit, late.n, plant.n)
+    return late.A, late.B, np.vstack([np.pad(plant.sensor, ((0, 0), (0, transit))), queue])
+
+
+def closed_loop(A: Array, B: Array, C: Array, law: Law) -> Array:
+    """The matrix that steps (x, z) under the law."""
+    return np.block([[A - B @ law.D @ C, -B @ law.C], [law.B @ C, law.A]])
+
+
+def loop_radius(plant: Plant, delay: int, law: Law) -> float:
+    """The largest magnitude of a pole of the loop."""
+    return spectral_radius(closed_loop(*with_transit(plant, delay), law))
+
+
+def lqg_law(regulator: Regulator, L: Array, delay: int) -> Law:
+    """LQR on the observer's estimate. Its state is the observer's prediction."""
+    plant, late = regulator.plant, regulator.delayed(delay)
+    n, transit = plant.n, delay * plant.m
+    prediction, y, queue = np.split(np.eye(n + plant.p + transit), [n, n + plant.p])
+    x = np.vstack([prediction + L @ (y - plant.sensor @ prediction), queue])
+    out = late.K @ x
+    update = (late.plant.A @ x - late.plant.B @ out)[:n]
+    return Law(update[:, :n], update[:, n:], out[:, :n], out[:, n:])
+
+
+def behind_actuator(plant: Plant, gain: float = 1.0, lag: float = 0.0, late: int = 0) -> Plant:
+    """The plant whose actuator delivers f <- lag f + (1 - lag) gain u, ``late`` steps late."""
+    n, m = plant.n, plant.m
+    A = np.block([[plant.A, lag * plant.B], [np.zeros((m, n)), lag * np.eye(m)]])
+    B = (1 - lag) * gain * np.vstack([plant.B, np.eye(m)])
+    slow = Plant(A, B, None, plant.dt).delayed(late)
+    return Plant(slow.A, slow.B, None, plant.dt, np.pad(plant.sensor, ((0, 0), (0, slow.n - n))))
