@@ -5,6 +5,7 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint reference
 
 demo: $(VENV)/.base
+	$(BIN)/olcontrol compare --demo pid --out out/demo-pid
 	$(BIN)/olcontrol compare --out out/demo
 
 test: $(VENV)/.development

@@ -16,7 +16,7 @@ COUNT = 200
 
 
 def random_fault(rng, start):
-    """One that is none of the ledger's built-in faults, but for a dead actuator and short delays."""
+    """None of the ledger's built-in faults, but for a dead actuator and short delays."""
     kinds = [
         {"gain": rng.uniform(0.2, 3)},
         {"gain": 0},

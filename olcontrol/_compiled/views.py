@@ -63,7 +63,9 @@ def _locate(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, l
     data, *words = (builder.extract_value(view, i) for i in range(4 if matrix else 2))
     axes = [(kinds[1], index)]
     if isinstance(kinds[1], types.BaseTuple):
-        axes = [(kind, builder.extract_value(index, i)) for i, kind in enumerate(_members(kinds[1]))]
+        axes = [
+            (kind, builder.extract_value(index, i)) for i, kind in enumerate(_members(kinds[1]))
+        ]
     strides, sizes = [words[2], WORD(1)] if matrix else [WORD(1)], []
     for (kind, axis), size, stride in zip(axes, words, strides, strict=False):
         if isinstance(kind, types.SliceType):

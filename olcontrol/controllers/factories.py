@@ -164,16 +164,17 @@ def design_fxlms(
     taps: int,
     rate: float,
     leak: float = 0.0,
+    signals: int = 0,
     **plant: Any,
 ) -> FxLMSController:
     """Normalised filtered-x LMS in internal-model form, added to the input of a linear base.
 
     It filters its estimate of the output under the base alone through ``taps`` weights. These
     descend on the cost at the normalised step ``rate``, and lose the share ``leak`` at each step.
-    ``sys``, ``base``, ``Q``, ``R`` and the ``plant`` keywords (dt, u_min, u_max, du_max, delay) are
-    `improve`'s.
+    Any ``signals`` are filtered too. They, ``sys``, ``base``, ``Q``, ``R`` and the ``plant``
+    keywords (dt, u_min, u_max, du_max, delay) are `improve`'s.
     """
-    return FxLMSController(pose_loop(sys, base, Q, R, **plant), taps, rate, leak)
+    return FxLMSController(pose_loop(sys, base, Q, R, **plant), taps, rate, leak, signals)
 
 
 def design_lqr(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> LQRController:

@@ -1,7 +1,7 @@
 """A linear base alone, and with filtered-x LMS on top of it.
 
 The filter's output v is added to the base's input. A model of the closed loop takes v's effect back
-out of y, which leaves the output under the base alone: that is the reference signal.
+out of y, which leaves the output under the base alone. That and any signals are the references.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from olcontrol.linear.leaks import root
 
 
 class FilteredX(Part):
-    """Weights and filtered references run by lag, then by output, then by input."""
+    """Weights and filtered references run by lag, then by reference, then by input."""
 
     ports: Ports
     actuator: Actuator
@@ -35,9 +35,9 @@ class FilteredX(Part):
     joined: int = setting()  # m + order
     outputs: int = setting()  # order + p + costed
     costed: int = setting()  # p + m
-    paths: int = setting()  # p m + 1
-    size: int = setting()  # taps p m
-    history: int = setting()  # taps p
+    paths: int = setting()  # (p + k) m + 1
+    size: int = setting()  # taps (p + k) m
+    history: int = setting()  # taps (p + k)
     rate: float = setting()
     leak: float = setting()
     law: Matrix = setting("law_in", "law_out")
@@ -88,15 +88,15 @@ def _filter(s: FilteredX) -> None:
     """Add the filter's output to u, and send each reference through the loop from each input."""
     p = s.ports.p
     m = s.ports.m
-    _shift(s.references, p)
-    for c in range(p):
-        s.references[c] = s.inputs[c] - s.echo[c]
+    _shift(s.references, p + s.ports.k)
+    for c in range(p + s.ports.k):
+        s.references[c] = s.inputs[c] - s.echo[c] if c < p else s.ports.signals[c - p]
     for j in range(m):
         for i in range(s.history):
             s.ports.u[j] += s.weights[i * m + j] * s.references[i]
     for i in range(s.costed):
-        _shift(s.filtered[i], p * m)
-    for path in range(p * m):
+        _shift(s.filtered[i], s.paths - 1)
+    for path in range(s.paths - 1):
         s.states[path, path % m] = s.references[path // m]
         _drive(s, path)
         for i in range(s.costed):
@@ -143,7 +143,7 @@ def _filtered_x_law(handle: Any) -> int:
     return filtered_x_step(_open(handle))
 
 
-def _parts(problem: Problem, taps: int, rate: float, leak: float) -> FilteredX:
+def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int = 0) -> FilteredX:
     from scipy.linalg import block_diag
 
     plant, law = problem.plant, problem.base
@@ -162,7 +162,7 @@ def _parts(problem: Problem, taps: int, rate: float, leak: float) -> FilteredX:
     weigh = block_diag(root(problem.Q), root(problem.regulator.R))
     costed = weigh @ np.vstack([sensed[:p] @ own, u])
     return FilteredX(
-        ports=fittings.make_ports(problem),
+        ports=fittings.make_ports(problem, signals),
         actuator=fittings.make_actuator(problem),
         law_in=len(C) + memory,
         law_out=m + memory,
@@ -171,9 +171,9 @@ def _parts(problem: Problem, taps: int, rate: float, leak: float) -> FilteredX:
         joined=m + order,
         outputs=order + 2 * p + m,
         costed=p + m,
-        paths=p * m + 1,
-        size=taps * p * m,
-        history=taps * p,
+        paths=(p + signals) * m + 1,
+        size=taps * (p + signals) * m,
+        history=taps * (p + signals),
         rate=rate,
         leak=leak,
         law=np.block([[law.D, law.C], [law.B, law.A]]).T,
@@ -187,10 +187,13 @@ class FxLMSController(OutputFeedback):
 
     _LAW = _filtered_x_law
 
-    def __init__(self, problem: Problem, taps: int, rate: float, leak: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, taps: int, rate: float, leak: float = 0.0, signals: int = 0
+    ) -> None:
         taps, rate = _checks.count(taps, "taps"), _checks.positive(rate, "rate")
         leak = _checks.fraction(leak, "leak") if leak != 0 else 0.0
-        super().__init__(problem, _parts(problem, taps, rate, leak))
+        signals = _checks.count(signals, "signals", least=0)
+        super().__init__(problem, _parts(problem, taps, rate, leak, signals))
 
 
 class LinearBase(OutputFeedback):

@@ -56,6 +56,11 @@ class Problem:
         return self.loop.base if self.loop else static_law(self.regulator.delayed(self.delay).K)
 
     @property
+    def base_name(self) -> str:
+        """The base's name in a table."""
+        return "base" if self.loop else "lqr"
+
+    @property
     def limited(self) -> bool:
         """Whether any input has a limit."""
         return bool(np.isfinite([self.u_min, self.u_max, self.du_max]).any())

@@ -8,11 +8,13 @@ from olcontrol.evaluation.result import Comparison, Score
 from olcontrol.evaluation.simulation import simulate
 from olcontrol.evaluation.study import Study
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.margins import Sensitivity
 
 __all__ = [
     "Comparison",
     "Fault",
     "Score",
+    "Sensitivity",
     "Study",
     "Trajectory",
     "compare",

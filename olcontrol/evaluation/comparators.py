@@ -4,21 +4,28 @@ With u = -K x + v, the cost over T steps exceeds LQR's by exactly
 
     sum of (v'Sv + 2 g'v)  -  (x_T'P x_T - LQR's own x_T'P x_T),    g_t = B' sum_k F'^k P w_(t+k).
 
-The sum separates; the last term has rank n and is dealt with by one n by n solve.
+The sum separates; the last term has rank n and is dealt with by one n by n solve. Where outputs are
+measured, the same holds for departures from a run under LQG, with g from that run's adjoint.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol._compiled.jit import entry
+from olcontrol.controllers.fxlms import LinearBase
+from olcontrol.controllers.problem import Problem
+from olcontrol.evaluation.simulation import run
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.feedback import lqg_law
 from olcontrol.linear.lqr import Regulator
 
 LAGS = 32
+OUTPUT_LAGS = 128  # Fewer if there are more than four outputs.
 MAX_DIRECTIONS = 16
 _CHUNK = 2048
 
@@ -98,10 +105,13 @@ class Foresight:
     def hindsight(self) -> Trajectory:
         """The best fixed DAC of 32 lags."""
         d = self._w @ main_directions(self._w)[1].T
-        size, responses = LAGS * d.shape[1], self._responses()
+        return self._best_filter(np.pad(d, ((1, 0), (0, 0)))[:-1], LAGS)
+
+    def _best_filter(self, d: Array, lags: int) -> Trajectory:
+        size, responses = lags * d.shape[1], self._responses()
         V, C = np.zeros((size, size)), np.zeros((self._B.shape[1], size))
         Z = np.zeros((*self._B.shape, size))
-        for rows, phi in _lagged(d):
+        for rows, phi in _lagged(d, lags):
             V += phi.T @ phi
             C += self._g[rows].T @ phi
             Z = np.tensordot(np.linalg.matrix_power(self._F, len(phi)), Z, 1)
@@ -112,12 +122,52 @@ class Foresight:
         c, G = C @ white, (Z @ white).reshape(len(Z), -1)
         pull = self._pull(G @ G.T, self._end - G @ c.ravel())
         M = ((G.T @ pull).reshape(c.shape) - c) @ white.T
-        return self._trajectory(np.vstack([phi @ M.T for _, phi in _lagged(d)]))
+        return self._trajectory(np.vstack([phi @ M.T for _, phi in _lagged(d, lags)]))
 
 
-def _lagged(d: Array) -> Iterator[tuple[slice, Array]]:
-    """Chunks of the matrix whose row t holds the LAGS disturbances before step t."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(d, ((LAGS, 0), (0, 0))), LAGS, axis=0)
+def hindsight_lags(problem: Problem) -> int:
+    """The length of the filter that is chosen in hindsight."""
+    return max(OUTPUT_LAGS * 4 // max(problem.plant.p, 4), LAGS) if problem.loop else LAGS
+
+
+class LoopForesight(Foresight):
+    """The comparators where outputs are measured. Each row of w holds E d, then F d."""
+
+    def __init__(self, problem: Problem, w: Array, x0: Array) -> None:
+        assert problem.loop is not None
+        plant, L, late = problem.plant, problem.loop.L, problem.regulator.delayed(problem.delay)
+        n, C, free = plant.n, plant.sensor, np.full(plant.m, np.inf)
+        super().__init__(late, np.zeros((len(w), n)), np.zeros(n))
+        loop = replace(problem.loop, base=lqg_law(problem.regulator, L, problem.delay))
+        lqg = LinearBase(replace(problem, u_min=-free, u_max=free, du_max=free, loop=loop))
+        self._lqg, self._C = run(plant, lqg, w, x0, problem.delay), C
+        effort = self._lqg.u.T @ late.R
+        forcing = self._lqg._measured.T @ problem.Q @ C @ np.eye(n, late.plant.n) - effort @ late.K
+        self._g = self._slopes(np.pad(forcing[1:], ((0, 1), (0, 0)))) + effort @ self._unit
+        error = propagate(plant.A - plant.A @ L @ C, w[:, :n] - w[:, n:] @ (plant.A @ L).T, x0)
+        self._e, self._lags = error[:-1] @ C.T + w[:, n:], hindsight_lags(problem)
+
+    def _trajectory(self, y: Array) -> Trajectory:
+        change, lqg = super()._trajectory(y), self._lqg
+        outputs = lqg._measured + self._C @ change.x
+        return replace(lqg, x=lqg.x + change.x, u=lqg.u + change.u, y=outputs)
+
+    def hindsight(self) -> Trajectory:
+        """LQG, plus the best fixed filter on its innovation."""
+        return self._best_filter(self._e @ main_directions(self._e)[1].T, self._lags)
+
+
+def foresight(problem: Problem, w: Array, x0: Array) -> Foresight:
+    """The comparators for either kind of problem."""
+    if problem.loop:
+        return LoopForesight(problem, w, x0)
+    return Foresight(problem.regulator.delayed(problem.delay), w, x0)
+
+
+def _lagged(d: Array, lags: int) -> Iterator[tuple[slice, Array]]:
+    """Chunks of the matrix whose row t holds the last ``lags`` rows of d, up to row t."""
+    padded = np.pad(d, ((lags - 1, 0), (0, 0)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, lags, axis=0)
     for begin in range(0, len(d), _CHUNK):
         rows = slice(begin, min(begin + _CHUNK, len(d)))
         yield rows, windows[rows].reshape(rows.stop - begin, -1)

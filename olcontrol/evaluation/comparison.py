@@ -1,4 +1,4 @@
-"""Run LQR, the learner, tuned baselines and the offline optima on one disturbance."""
+"""Run the base, the learner, tuned baselines and the offline optima on one disturbance."""
 
 from __future__ import annotations
 
@@ -12,31 +12,26 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
+from olcontrol.controllers.alone import base_alone
 from olcontrol.controllers.base import Controller
-from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
-from olcontrol.controllers.engine.controller import FTRLController
-from olcontrol.controllers.observer import LQRController
+from olcontrol.controllers.engine.blueprint import FORGETTING, checked_variants, draw_up
+from olcontrol.controllers.engine.controller import LearningController, learning_controller
+from olcontrol.controllers.engine.interchange import frozen_matrices
 from olcontrol.controllers.paper import PaperController
-from olcontrol.controllers.problem import Problem, pose
+from olcontrol.controllers.problem import Problem
 from olcontrol.evaluation import tuning
-from olcontrol.evaluation.comparators import Foresight
+from olcontrol.evaluation.comparators import foresight
 from olcontrol.evaluation.progress import Progress
 from olcontrol.evaluation.result import Comparison, Run
-from olcontrol.evaluation.signals import state_disturbance
-from olcontrol.evaluation.simulation import run
+from olcontrol.evaluation.signals import signal_rows, state_disturbance
+from olcontrol.evaluation.simulation import pose_either, run, signals_for
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.evaluation.variants import variant_costs
 from olcontrol.linear.costs import QuadraticCost
+from olcontrol.linear.feedback import Law
+from olcontrol.linear.margins import Sensitivity, sensitivity
 
-_BUILT_IN = (
-    "lqr",
-    "ftrl",
-    "truncated_dac",
-    "observer",
-    "paper",
-    "hindsight",
-    "clairvoyant",
-    "logged",
-)
+_BUILT_IN = ("ftrl", "paper", "hindsight", "clairvoyant", "logged")
 _TIMED_STEPS = 1000
 
 
@@ -56,15 +51,21 @@ def compare(
     controllers: Mapping[str, Controller] | None = None,
     paper: bool = False,
     progress: bool = True,
+    base: Any = "lqr",
+    F: ArrayLike | None = None,
+    variants: Any = None,
+    signals: ArrayLike | None = None,
+    lags: int | None = None,
+    du_max: ArrayLike | None = None,
 ) -> Comparison:
     """See how much learning saves on a record, beside tuned baselines and the best possible.
 
     Parameters
     ----------
-    sys, Q, R, dt, E, u_min, u_max, delay, forgetting
-        As in `design`.
+    sys, Q, R, dt, E, u_min, u_max, delay, forgetting, variants, lags, du_max
+        As in `design`, or in `improve` if outputs are measured. Each variant is also run.
     disturbance : array_like, shape (q, T) or (T, q)
-        One signal per column of E, or per state if there is no E.
+        One signal per column of E and F. With neither, one per state or output that is measured.
     x0 : array_like, shape (n,), optional
         The first state; zero by default.
     controllers : dict of str to Controller, optional
@@ -73,17 +74,23 @@ def compare(
         Also run the paper's controller, which is slower.
     progress : bool
         Show progress on standard error if the run takes more than a few seconds.
+    base : optional
+        Your controller, or None, as in `improve`: the outputs are then measured. By default the
+        state is measured, under LQR, unless ``F`` is given or ``sys`` is a transfer function.
+    F, signals : array_like, optional
+        As in `simulate`.
 
     Returns
     -------
     Comparison
         Print it for a table and a verdict.
     """
-    problem = pose(sys, Q, R, dt, E, u_min, u_max, delay)
-    plant = problem.regulator.plant
-    w = state_disturbance(plant, disturbance)
-    start = np.zeros(plant.n) if x0 is None else _checks.vector(x0, "x0", plant.n)
-    return run_all(problem, w, start, forgetting, controllers, paper, progress)
+    limits = {"u_min": u_min, "u_max": u_max, "du_max": du_max}
+    problem = pose_either(sys, base, Q, R, F, dt=dt, E=E, delay=delay, **limits)
+    w, n = state_disturbance(problem.plant, disturbance), problem.plant.n
+    start = np.zeros(n) if x0 is None else _checks.vector(x0, "x0", n)
+    learning = {"variants": variants, "signals": signals, "lags": lags}
+    return run_all(problem, w, start, forgetting, controllers, paper, progress, **learning)
 
 
 def run_all(
@@ -95,44 +102,74 @@ def run_all(
     paper: bool = False,
     progress: bool = True,
     logged: Trajectory | None = None,
+    variants: Any = None,
+    signals: ArrayLike | None = None,
+    lags: int | None = None,
 ) -> Comparison:
-    """`compare` on checked arguments."""
-    own = dict(controllers or {})
+    """`compare` on a checked problem and record."""
+    own, rivals, told = (
+        dict(controllers or {}),
+        tuning.rivals(problem),
+        signal_rows(signals, len(w)),
+    )
+    taken = (problem.base_name, *rivals, *_BUILT_IN)
     for name in own:
-        if not isinstance(name, str) or name in _BUILT_IN:
-            raise ValueError(f"controllers has the name {name!r}; use a string not in {_BUILT_IN}.")
+        if not isinstance(name, str) or name in taken:
+            raise ValueError(f"controllers has the name {name!r}; use a string not in {taken}.")
     if paper:
         own = {"paper": _paper_controller(problem)} | own
-    lqr, learner = LQRController(problem), FTRLController(draw_up(problem, forgetting))
-    work = tuning.TRIALS * min(len(w), tuning.TUNING_ROWS) + (6 + len(own)) * len(w)
-    runs = {} if logged is None else {"logged": Run(logged)}
+    plants = checked_variants(problem, variants)
+    learner = learning_controller(draw_up(problem, forgetting, plants, told.shape[1], lags))
+    players = {problem.base_name: base_alone(problem), "ftrl": learner} | own
+    played = (len(players) + len(rivals)) * (1 + len(plants)) + 2
+    work = sum(rivals.values()) * min(len(w), tuning.TUNING_ROWS) + played * len(w)
+    runs, used = {} if logged is None else {"logged": Run(logged)}, {}
     with Progress(work, progress) as meter:
 
-        def play(name: str, controller: Any, settings: dict[str, float] | None = None) -> None:
-            meter.stage, plant = f"running {name}", problem.regulator.plant
-            twin = _copied(controller, name)
-            trajectory = run(plant, twin, w, x0, problem.delay, tick=meter.tick)
-            step_time = _step_time(_copied(controller, name), trajectory)
-            alarms = twin.status.guard_events if isinstance(twin, FTRLController) else 0
-            runs[name] = Run(trajectory, step_time, settings or {}, alarms)
+        def play(name: str, settings: dict[str, float]) -> None:
+            meter.stage, twin = f"running {name}", _copied(players[name], name)
+            heard = signals_for(twin, told)
+            path = run(problem.plant, twin, w, x0, problem.delay, tick=meter.tick, signals=heard)
+            step_time = _step_time(_copied(players[name], name), path, heard)
+            alarms = twin.status.guard_events if isinstance(twin, LearningController) else 0
+            runs[name], used[name] = Run(path, step_time, settings, alarms), twin
 
-        for name, controller in ({"lqr": lqr, "ftrl": learner} | own).items():
-            play(name, controller)
-        tuner = tuning.Tuner(problem, w, x0, meter.tick)
-        for name in ("truncated_dac", "observer"):
+        for name in players:
+            play(name, {})
+        tuner = tuning.Tuner(problem, w, x0, meter.tick, told)
+        for name in rivals:
             meter.stage = f"tuning {name}"
             tuned = getattr(tuner, name)()
-            play(name, tuned.controller, tuned.settings)
-        foresight = Foresight(problem.regulator.delayed(problem.delay), w, x0)
+            players[name] = tuned.controller
+            play(name, tuned.settings)
+        offline = foresight(problem, w, x0)
         for name in ("hindsight", "clairvoyant"):
             meter.stage = f"solving for {name}"
-            runs[name] = Run(getattr(foresight, name)())
+            runs[name] = Run(getattr(offline, name)())
             meter.tick(len(w))
-    return Comparison(problem, runs, forgetting)
+        on_variants = {}
+        for name, plant in plants.items():
+            meter.stage = f"running on {name}"
+            on_variants[name] = variant_costs(problem, plant, players, w, told)
+            meter.tick(len(players) * len(w))
+    margins = _sensitivities(problem, used["ftrl"])
+    return Comparison(problem, runs, forgetting, on_variants, margins, told.shape[1])
+
+
+def _sensitivities(problem: Problem, learner: LearningController) -> dict[str, Sensitivity]:
+    """Of a linear base, and of the law that was learned on top of it by the end of the run."""
+    if problem.loop is None or not isinstance(problem.base, Law):
+        return {}
+    plant, (A, B, C, D) = problem.plant, frozen_matrices(learner._parts, learner._blueprint)
+    learned = Law(A, B[:, : plant.p], -C, -D[:, : plant.p]).widened(problem.delay * plant.m)
+    laws = {"base": problem.base, "ftrl": learned}
+    return {name: sensitivity(plant, problem.delay, law) for name, law in laws.items()}
 
 
 def _paper_controller(problem: Problem) -> PaperController:
     """On top of LQR, for LQR's own cost."""
+    if problem.loop:
+        raise ValueError("The paper's controller needs the whole state; leave it out.")
     if problem.delay or problem.limited:
         raise ValueError(
             "The paper's controller has no input limits and no delay; leave them or it out."
@@ -150,12 +187,16 @@ def _copied(controller: Any, name: str) -> Any:
         ) from None
 
 
-def _step_time(controller: Controller, trajectory: Trajectory) -> float | None:
-    """Mean time of the public ``step``, replayed on the first states of its own run."""
-    states = trajectory.x.T[:_TIMED_STEPS].copy()
+def _step_time(controller: Any, trajectory: Trajectory, signals: Array | None) -> float | None:
+    """Mean time of the public ``step``, replayed on the first measurements of its own run."""
     if trajectory.diverged:
         return None
-    rows, step, start = list(states), controller.step, time.perf_counter()
-    for x in rows:
-        step(x)
+    rows, step = list(trajectory._measured.T[:_TIMED_STEPS].copy()), controller.step
+    start = time.perf_counter()
+    if signals is None:
+        for x in rows:
+            step(x)
+    else:
+        for x, told in zip(rows, signals, strict=False):
+            step(x, signals=told)
     return (time.perf_counter() - start) / len(rows)

@@ -26,8 +26,8 @@ class Fault:
         The actuator delivers f, where f <- lag * f + (1 - lag) * u; from 0 up to 1.
     delay : int
         Steps by which the input is later than the model says.
-    noise : float or array_like, shape (n,)
-        Standard deviation of white noise on the measured state.
+    noise : float or array_like
+        Standard deviation of white noise on each measured state or output.
     start : int
         The step at which all of this begins.
     """

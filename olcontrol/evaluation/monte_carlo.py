@@ -13,16 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol import _checks
+from olcontrol._checks import Array
+from olcontrol.controllers.alone import base_alone
 from olcontrol.controllers.base import Controller
-from olcontrol.controllers.engine.blueprint import draw_up
-from olcontrol.controllers.engine.controller import FTRLController
-from olcontrol.controllers.observer import LQRController
-from olcontrol.controllers.problem import Problem, pose
+from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
+from olcontrol.controllers.engine.controller import learning_controller
+from olcontrol.controllers.problem import Problem
 from olcontrol.evaluation.faults import Fault
 from olcontrol.evaluation.progress import Progress
-from olcontrol.evaluation.signals import state_disturbance
-from olcontrol.evaluation.simulation import run
+from olcontrol.evaluation.signals import signal_rows, state_disturbance
+from olcontrol.evaluation.simulation import pose_either, run, signals_for
 from olcontrol.evaluation.study import Study
+from olcontrol.evaluation.tuning import Tuner, rivals
 
 
 def sweep(
@@ -36,6 +38,10 @@ def sweep(
     controllers: Mapping[str, Controller] | None = None,
     executor: Executor | None = None,
     progress: bool = True,
+    base: Any = "lqr",
+    variants: Any = None,
+    signals: Callable[[int], ArrayLike] | ArrayLike | None = None,
+    lags: int | None = None,
     **plant: Any,
 ) -> Study:
     """Run every controller under every fault for every seed.
@@ -45,8 +51,8 @@ def sweep(
 
     Parameters
     ----------
-    sys, Q, R, **plant
-        As in `design`; the keywords are dt, E, u_min, u_max and delay.
+    sys, Q, R, base, variants, lags, **plant
+        As in `compare`; the keywords are dt, E, F, u_min, u_max, du_max and delay.
     disturbance : callable or array_like
         ``disturbance(seed)`` returns a record, as for `compare`. A fixed record is used as it is,
         and the seed then changes only the sensor noise.
@@ -55,14 +61,17 @@ def sweep(
     faults : dict of str to Fault, optional
         The model errors to try. By default, none.
     controllers : dict of str to Controller, optional
-        Controllers besides "lqr" and "ftrl", or in their place. Each run gets a copy.
+        Controllers besides "lqr" and "ftrl", or in their place. Each run gets a copy. On outputs
+        those are "base", "ftrl" and "fxlms", which is tuned on the first seed with no fault.
     executor : concurrent.futures.Executor, optional
         Where to run, such as ``client.get_executor()`` for Dask. By default a thread on every core;
         compiled controllers release the GIL. For controllers in Python, pass a process pool.
     progress : bool
         Show progress on standard error if the study takes more than a few seconds.
+    signals : callable or array_like, optional
+        As in `simulate`, or a function of the seed that returns them.
     """
-    problem = pose(sys, Q, R, **plant)
+    problem = pose_either(sys, base, Q, R, **plant)
     chosen = seeds if isinstance(seeds, Iterable) else range(_checks.count(seeds, "seeds"))
     numbers = [_checks.count(seed, "seeds", least=0) for seed in chosen]
     if not numbers or len(set(numbers)) < len(numbers):
@@ -71,13 +80,16 @@ def sweep(
     for name, fault in faults.items():
         if not isinstance(fault, Fault):
             raise ValueError(f"faults[{name!r}] is {fault!r}; pass an olcontrol.Fault.")
-    if not callable(disturbance):
-        state_disturbance(problem.regulator.plant, disturbance)
-    players = {
-        "lqr": LQRController(problem),
-        "ftrl": FTRLController(draw_up(problem)),
-        **(controllers or {}),
-    }
+    known = problem.loop or signals is not None or not callable(disturbance)
+    w, told = (
+        _record(problem, disturbance, signals, numbers[0]) if known else (np.zeros((0, 0)),) * 2
+    )
+    learner = learning_controller(draw_up(problem, FORGETTING, variants, told.shape[1], lags))
+    players: dict[str, Any] = {problem.base_name: base_alone(problem), "ftrl": learner}
+    players |= controllers or {}
+    if "fxlms" in rivals(problem) and "fxlms" not in players:
+        tuner = Tuner(problem, w, np.zeros(problem.plant.n), lambda steps: None, told)
+        players["fxlms"] = tuner.fxlms().controller
     keys = [(fault, name, seed) for fault in faults for name in players for seed in numbers]
     with ExitStack() as stack:
         if executor is None:
@@ -87,14 +99,15 @@ def sweep(
             executor = ThreadPoolExecutor(_cores())
             stack.callback(executor.shutdown, cancel_futures=True)
         futures = [
-            _submit(executor, problem, players[name], disturbance, faults[fault], seed)
+            _submit(executor, problem, players[name], disturbance, signals, faults[fault], seed)
             for fault, name, seed in keys
         ]
         meter = stack.enter_context(Progress(len(futures), progress))
         meter.stage = f"of {len(futures)} runs"
         for _ in as_completed(futures):
             meter.tick(1)
-    return Study([(*key, *_outcome(future)) for key, future in zip(keys, futures, strict=True)])
+    rows = [(*key, *_outcome(future)) for key, future in zip(keys, futures, strict=True)]
+    return Study(rows, problem.base_name)
 
 
 def _cores() -> int:
@@ -110,15 +123,19 @@ def _submit(executor: Executor, *job: Any) -> Future[float]:
         return failed
 
 
-def _cost(problem: Problem, controller: Any, disturbance: Any, fault: Fault, seed: int) -> float:
-    regulator = problem.regulator
-    w = state_disturbance(
-        regulator.plant, disturbance(seed) if callable(disturbance) else disturbance
-    )
-    trajectory = run(
-        regulator.plant, copy.deepcopy(controller), w, None, problem.delay, fault, seed
-    )
-    return trajectory.cost(regulator.Q, regulator.R)
+def _record(problem: Problem, disturbance: Any, signals: Any, seed: int) -> tuple[Array, Array]:
+    d, told = (each(seed) if callable(each) else each for each in (disturbance, signals))
+    w = state_disturbance(problem.plant, d)
+    return w, signal_rows(told, len(w))
+
+
+def _cost(
+    problem: Problem, controller: Any, disturbance: Any, signals: Any, fault: Fault, seed: int
+) -> float:
+    (w, told), twin = _record(problem, disturbance, signals, seed), copy.deepcopy(controller)
+    heard = signals_for(twin, told)
+    trajectory = run(problem.plant, twin, w, None, problem.delay, fault, seed, signals=heard)
+    return trajectory.cost(problem.Q, problem.regulator.R)
 
 
 def _outcome(future: Future[float]) -> tuple[float, str]:

@@ -6,18 +6,17 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from olcontrol._text import format_table
 from olcontrol.controllers.problem import Problem
-from olcontrol.evaluation import verdict
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.margins import Sensitivity
 
 _BLOWN_UP = 1e6  # A run that costs this many times the cheapest fixed baseline has diverged.
-_HEADER = ("controller", "cost", "share of LQR", "regret", "RMS state", "peak input", "us/step")
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,13 @@ class Score:
     Attributes
     ----------
     cost : float
-        The sum of x'Qx + u'Ru.
+        The sum of x'Qx + u'Ru, with y for x where outputs are measured.
     share : float
-        Cost over LQR's cost.
+        Cost over that of LQR, or of the base.
     regret : float
-        Cost less that of the best fixed DAC in hindsight.
+        Cost less that of the best fixed filter in hindsight.
     rms_state : float
-        Root mean square of the state's Euclidean norm.
+        Root mean square of the Euclidean norm of the state, or of the outputs.
     peak_input : float
         Largest magnitude of any input.
     step_time : float or None
@@ -73,45 +72,73 @@ class Comparison:
         The table.
     trajectories : dict of str to Trajectory
         Each controller's states and inputs.
-    notes : list of str
-        How to read the table.
-    verdict : str
-        Whether learning pays, in plain words.
+    variants : dict of str to dict
+        For each declared variant, each controller's cost on it.
+    sensitivities : dict of str to Sensitivity
+        For a linear base on outputs: of "base", and of "ftrl" as learned by the end of the run.
     """
 
-    def __init__(self, problem: Problem, runs: dict[str, Run], forgetting: float) -> None:
-        self._problem, self._forgetting = problem, forgetting
+    def __init__(
+        self,
+        problem: Problem,
+        runs: dict[str, Run],
+        forgetting: float,
+        variants: dict[str, dict[str, float]] | None = None,
+        sensitivities: dict[str, Sensitivity] | None = None,
+        signals: int = 0,
+    ) -> None:
+        self._problem, self._forgetting, self._signals = problem, forgetting, signals
+        self._learner, self._base = runs["ftrl"], problem.base_name
+        self.variants, self.sensitivities = variants or {}, sensitivities or {}
         self.trajectories = {name: run.trajectory for name, run in runs.items()}
-        Q, R = problem.regulator.Q, problem.regulator.R
+        Q, R = problem.Q, problem.regulator.R
         costs = {name: trajectory.cost(Q, R) for name, trajectory in self.trajectories.items()}
-        self.scores = {name: _score(run, costs[name], costs) for name, run in runs.items()}
-        self.notes = verdict.notes(self.scores, problem, runs["ftrl"])
-        self.verdict = verdict.conclusion(self.scores)
+        base, hindsight = costs[self._base], costs["hindsight"]
+        self.scores = {name: _score(runs[name], costs[name], base, hindsight) for name in runs}
 
     def __getitem__(self, name: str) -> Score:
         return self.scores[name]
 
-    def _table(self) -> tuple[Sequence[str], list[list[str]]]:
-        return _HEADER, [[name, *_cells(score)] for name, score in self.scores.items()]
+    @cached_property
+    def notes(self) -> list[str]:
+        """How to read the table."""
+        from olcontrol.reporting import verdict
+
+        lines = verdict.notes(self.scores, self._problem, self._learner)
+        return lines + verdict.further_notes(self)
+
+    @cached_property
+    def verdict(self) -> str:
+        """Whether learning pays, in plain words."""
+        from olcontrol.reporting import verdict
+
+        return verdict.conclusion(self.scores)
 
     def __repr__(self) -> str:
-        return "\n".join([format_table(*self._table()), "", *self.notes, "", self.verdict])
+        from olcontrol.reporting import tables
+
+        return tables.as_text(self)
 
     def _repr_html_(self) -> str:
-        from olcontrol.evaluation import report
+        from olcontrol.reporting import report
 
         return report.summary_html(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """The scores, notes and verdict as JSON types. What is not finite becomes None."""
-        controllers = {
-            name: {
-                key: None if isinstance(value, float) and not math.isfinite(value) else value
-                for key, value in asdict(score).items()
-            }
-            for name, score in self.scores.items()
+        """The figures, notes and verdict as JSON types. What is not finite becomes None."""
+        found: dict[str, Any] = {
+            "controllers": {name: _finite(asdict(score)) for name, score in self.scores.items()},
+            "notes": list(self.notes),
+            "verdict": self.verdict,
         }
-        return {"controllers": controllers, "notes": list(self.notes), "verdict": self.verdict}
+        if self.variants:
+            found["variants"] = {name: _finite(costs) for name, costs in self.variants.items()}
+        if self.sensitivities:
+            found["sensitivities"] = {
+                name: _finite({"peak": each.peak, "disk_margin": each.disk_margin})
+                for name, each in self.sensitivities.items()
+            }
+        return found
 
     def to_pandas(self) -> Any:
         """The table as a DataFrame, with a row per controller."""
@@ -125,15 +152,15 @@ class Comparison:
 
         Parameters
         ----------
-        kind : {"cost", "regret", "signals", "spectra"}
-            Running cost; regret against hindsight; or the costliest state and input, under LQR and
-            with learning, against time or frequency.
+        kind : {"cost", "regret", "signals", "spectra", "sensitivity"}
+            Running cost; regret against hindsight; the costliest measurement and input, with and
+            without learning, against time or frequency; or the ``sensitivities``.
         ax : Axes, optional
             Where to draw. "signals" and "spectra" take a pair of Axes.
         label : str
             Put before each name in the legend, to tell comparisons apart on shared axes.
         """
-        from olcontrol.evaluation import plots
+        from olcontrol.reporting import plots
 
         return plots.draw(self, kind, ax, label)
 
@@ -142,26 +169,25 @@ class Comparison:
 
         The lines of ``context`` say in the report where the data came from. Returns its path.
         """
-        from olcontrol.evaluation import report
+        from olcontrol.reporting import report
 
         return report.save(self, Path(directory), context, command="")
 
 
-def _score(run: Run, cost: float, costs: dict[str, float]) -> Score:
-    trajectory, lqr, hindsight = run.trajectory, costs["lqr"], costs["hindsight"]
-    # LQR itself can diverge under input limits; the unlimited hindsight run cannot.
-    reference = lqr if lqr < _BLOWN_UP**2 * hindsight else hindsight
+def _finite(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in values.items()
+    }
+
+
+def _score(run: Run, cost: float, base: float, hindsight: float) -> Score:
+    trajectory, measured = run.trajectory, run.trajectory._measured
+    # The base itself can diverge under input limits; the unlimited hindsight run cannot.
+    reference = base if base < _BLOWN_UP**2 * hindsight else hindsight
     if trajectory.diverged or cost > _BLOWN_UP * reference > 0:
         return Score(math.inf, math.inf, math.inf, math.inf, math.inf, None, True, run.settings)
-    share = cost / lqr if lqr > 0 else (1.0 if cost == 0 else math.inf)
-    rms = math.sqrt(np.einsum("it,it->", trajectory.x, trajectory.x) / trajectory.x.shape[1])
+    share = cost / base if base > 0 else (1.0 if cost == 0 else math.inf)
+    rms = math.sqrt(np.einsum("it,it->", measured, measured) / measured.shape[1])
     peak = float(np.abs(trajectory.u).max())
     return Score(cost, share, cost - hindsight, rms, peak, run.step_time, False, run.settings)
-
-
-def _cells(score: Score) -> list[str]:
-    if score.diverged:
-        return ["diverged", *["-"] * 5]
-    sizes = (f"{value:.4g}" for value in (score.regret, score.rms_state, score.peak_input))
-    time = "-" if score.step_time is None else f"{score.step_time * 1e6:.1f}"
-    return [f"{score.cost:.6g}", f"{score.share:.3f}", *sizes, time]

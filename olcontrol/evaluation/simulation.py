@@ -15,6 +15,7 @@ from olcontrol._compiled import jit
 from olcontrol._compiled.algebra import LARGEST
 from olcontrol.controllers.base import CompiledController, Controller, OutputFeedback, StateFeedback
 from olcontrol.controllers.ports import BAD_SAMPLE, OK
+from olcontrol.controllers.problem import Problem, pose, pose_loop
 from olcontrol.controllers.rig import RUN_LOOP, Rig, run_loop
 from olcontrol.evaluation.faults import Fault, sensor_noise, true_models
 from olcontrol.evaluation.signals import signal_rows, state_disturbance
@@ -81,6 +82,23 @@ def simulate(
 def measures_outputs(sys: Any, F: Any) -> bool:
     """Whether the plant alone says that outputs are measured. A StateSpace's C does not."""
     return F is not None or hasattr(sys, "num") or (isinstance(sys, Plant) and sys.C is not None)
+
+
+def pose_either(sys: Any, base: Any, Q: Any, R: Any, F: Any = None, **plant: Any) -> Problem:
+    """`design`'s problem if ``base`` is "lqr" and the state is measured; else `improve`'s."""
+    if not isinstance(base, str):
+        return pose_loop(sys, base, Q, R, F=F, **plant)
+    if base != "lqr":
+        raise ValueError(f'base is {base!r}; pass your controller, None or "lqr".')
+    if measures_outputs(sys, F):
+        return pose_loop(sys, None, Q, R, F=F, **plant)
+    return pose(sys, Q, R, **plant)
+
+
+def signals_for(controller: Any, signals: Array) -> Array | None:
+    """The signals, if the controller was made to take some."""
+    takes = isinstance(controller, CompiledController) and controller._parts.ports.k
+    return signals if takes else None
 
 
 def run(

@@ -1,20 +1,20 @@
-"""A plant, its weights and its limits from a JSON, .npz or MATLAB file."""
+"""A plant, its weights, limits, base and variants from a JSON, .npz or MATLAB file."""
 
 from __future__ import annotations
 
 import os
-import re
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
+from olcontrol.files import loops
+from olcontrol.files.picker import Picker, stated_period
 from olcontrol.files.source import identify
-from olcontrol.files.variables import is_numeric, named, read_variables
-from olcontrol.linear.plant import MAX_STATES, Plant, checked_plant
+from olcontrol.files.variables import named, read_variables
+from olcontrol.linear.plant import Plant, checked_plant
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +24,18 @@ class Model:
     Attributes
     ----------
     sys : Plant
-        The sampled plant, with ``A``, ``B``, ``E`` and ``dt``. Pass it to `design` or `compare`.
+        The sampled plant, with ``A``, ``B``, ``E`` and ``dt``, and ``C`` and ``F`` if outputs are
+        measured. Pass it to `design`, `improve` or `compare`.
     Q, R : ndarray
         The weights; the identity if none were given.
     u_min, u_max : ndarray or None
         The input limits.
     notes : list of str
         Which variables were used.
+    base : control.StateSpace, ndarray, None or "lqr"
+        For `improve` and `compare`. It is "lqr" if the state is measured.
+    variants : dict of str to Plant
+        What the real plant might be instead.
     """
 
     sys: Plant
@@ -39,6 +44,8 @@ class Model:
     u_min: Array | None
     u_max: Array | None
     notes: list[str]
+    base: Any = "lqr"
+    variants: dict[str, Plant] = field(default_factory=dict)
 
 
 def read_model(
@@ -53,6 +60,10 @@ def read_model(
     R: Any = None,
     u_min: Any = None,
     u_max: Any = None,
+    C: Any = None,
+    F: Any = None,
+    base: Any = None,
+    variants: str | None = None,
 ) -> Model:
     """Read a model. The keywords are the flags of ``olcontrol compare``, as errors spell them.
 
@@ -64,14 +75,21 @@ def read_model(
         The model is continuous: sample it at this period.
     discrete : float, optional
         The model is discrete already, with this period.
-    A, B, E, Q, R, u_min, u_max : optional
+    A, B, C, E, F, Q, R, u_min, u_max : optional
         A variable's name, "name:1,3" for some of its columns, or the values themselves. "none"
-        ignores the file's E or limits. Weights and limits in a .mat file are used only if named.
+        ignores the file's E, F or limits. Weights and limits in a .mat file are used only if named,
+        or if outputs are measured and they have the right size.
+    base : optional
+        A variable's name, a gain, "none" for no controller, or "lqr" to measure the state. By
+        default outputs are measured if the file has C and also F, a base or a Q of their size.
+    variants : str, optional
+        "none" ignores the file's variants.
     """
     file, kind = identify(path)
     if kind not in ("text", "npz", "mat"):
         raise ValueError(f"{file} is an .{kind} file; a model is a JSON, .npz or .mat file.")
-    picker = _Picker(file, read_variables(file, kind))
+    own, held, others = loops.separate(read_variables(file, kind), base)
+    picker = Picker(file, own)
     a, b = picker.pick("A", A, required=True), picker.pick("B", B, required=True)
     e = picker.pick("E", E)
     if kind == "mat" and E is None and e is not None and e.shape == a.shape:
@@ -81,82 +99,40 @@ def read_model(
         )
     time_base, period = _time_base(picker, dt, discrete)
     plant = checked_plant(a, b, e, time_base, period)
+    measured = loops.measures_outputs(picker, plant, bool(held), kind, C, F, base)
+    if measured:
+        plant = loops.with_outputs(picker, plant, A, C, F)
+    law = loops.read_base(picker, held, base, time_base) if measured else "lqr"
+    plants = loops.read_variants(picker, others, variants, (a, b), plant, time_base)
     asked = {"Q": Q, "R": R, "u_min": u_min, "u_max": u_max}
-    chosen = {
-        k: picker.pick(k, v) if v is not None or kind != "mat" else None for k, v in asked.items()
-    }
+    sizes = {"Q": (plant.p, plant.p), "R": (plant.m, plant.m)}
+    chosen = {}
+    for key, choice in asked.items():
+        fits = measured and np.shape(own.get(key, 0) if kind == "mat" else 0) == sizes.get(key)
+        chosen[key] = (
+            picker.pick(key, choice) if choice is not None or kind != "mat" or fits else None
+        )
     how = "sampled at" if time_base == 0 else "discrete with"
+    outputs = f"{plant.p} outputs, " if measured else ""
     notes = [
-        f"Model: {file.name}, {plant.n} states, {plant.m} inputs, {how} dt = {plant.dt}. "
+        f"Model: {file.name}, {plant.n} states, {plant.m} inputs, {outputs}{how} dt = {plant.dt}. "
         f"Used {', '.join(picker.used)}."
     ]
+    if not measured and base is None and named(own, "C"):
+        notes.append("C was not used: the state is measured. For the outputs, pass --base.")
     weights = []
-    for name, size in (("Q", plant.n), ("R", plant.m)):
+    for name, size in (("Q", plant.p), ("R", plant.m)):
         if chosen[name] is None:
             unused = f"; the file's {name} was not used" if named(picker.variables, name) else ""
             notes.append(f"{name} is the identity{unused}. Set it with --{name}.")
         weight = 1.0 if chosen[name] is None else chosen[name]
         weights.append(_checks.semidefinite(weight, name, size, definite=name == "R"))
-    return Model(plant, weights[0], weights[1], chosen["u_min"], chosen["u_max"], notes)
-
-
-class _Picker:
-    """Takes matrices out of a file's variables, and notes which."""
-
-    def __init__(self, path: Path, variables: dict[str, Any]) -> None:
-        self.path, self.variables = path, variables
-        self.used: list[str] = []
-
-    def pick(self, role: str, choice: Any, required: bool = False) -> Any:
-        flag, finite = "--" + role.replace("_", "-"), not role.startswith("u_")
-        if choice is not None and not isinstance(choice, str):
-            self.used.append(f"{role} as given")
-            return _checks.real_array(choice, flag, finite=finite)
-        if choice == "none" and not required:
-            return None
-        wanted, _, columns = (choice or role).partition(":")
-        found = named(self.variables, wanted)
-        if choice is None and not required:  # A stray e or q is no disturbance matrix or weight.
-            lower_case = all(name.rpartition(".")[2] != "A" for name in self.variables)
-            found = [n for n in found if lower_case or not finite or n.endswith(role)]
-            if not found:
-                return None
-        if len(found) != 1:
-            raise ValueError(
-                f"{self.path} has {'several variables' if found else 'no variable'} {wanted!r}; "
-                f"name one with {flag}. It holds {self._listing()}."
-            )
-        name, value = found[0], self.variables[found[0]]
-        if max(getattr(value, "shape", None) or (0,)) > MAX_STATES:
-            raise ValueError(
-                f"{self.path}: {name} has shape {value.shape}, and the limit is {MAX_STATES} "
-                "states. Reduce the model, e.g. by control.balred."
-            )
-        array = _checks.real_array(value, f"{self.path}: {name}", finite=finite)
-        if array.size == 0 and choice is None and not required:
-            return None
-        self.used.append(role if name == role and not columns else f"{choice or name} as {role}")
-        return _some_columns(array, columns, flag) if columns else array
-
-    def _listing(self) -> str:
-        items = [
-            f"{name} ({' by '.join(map(str, value.shape))})" if is_numeric(value) else name
-            for name, value in self.variables.items()
-        ]
-        return ", ".join(items[:20]) + (", ..." if len(items) > 20 else "") or "nothing"
-
-
-def _some_columns(array: Array, columns: str, flag: str) -> Array:
-    array = array.reshape(len(np.atleast_1d(array)), -1)
-    picked = (
-        [int(c) - 1 for c in columns.split(",")] if re.fullmatch(r"\d+(,\d+)*", columns) else [-1]
+    return Model(
+        plant, weights[0], weights[1], chosen["u_min"], chosen["u_max"], notes, law, plants
     )
-    if min(picked) < 0 or max(picked) >= array.shape[1]:
-        raise ValueError(f"{flag} asks for columns {columns}; pick from 1 to {array.shape[1]}.")
-    return array[:, picked]
 
 
-def _time_base(picker: _Picker, dt: Any, discrete: Any) -> tuple[float | bool, float | None]:
+def _time_base(picker: Picker, dt: Any, discrete: Any) -> tuple[float | bool, float | None]:
     """python-control's time base for the file's matrices, and the period to run at."""
     if dt is not None and discrete is not None:
         raise ValueError("--dt is for a continuous model and --discrete is not; give one of them.")
@@ -164,7 +140,7 @@ def _time_base(picker: _Picker, dt: Any, discrete: Any) -> tuple[float | bool, f
     given = dt if discrete is None else discrete
     period = None if given is None else _checks.positive(given, flag)
     names = named(picker.variables, "dt", "Ts")
-    stated = {_stated_period(picker, name) for name in names}
+    stated = {stated_period(picker, name) for name in names}
     if len(stated) > 1:
         raise ValueError(f"{picker.path} has different sample times in {names}; keep one.")
     if not stated:
@@ -186,13 +162,3 @@ def _time_base(picker: _Picker, dt: Any, discrete: Any) -> tuple[float | bool, f
             f"Leave {flag} out; if the matrices are continuous, set {names[0]} to 0."
         )
     return time_base, period
-
-
-def _stated_period(picker: _Picker, name: str) -> float | bool:
-    value = picker.variables[name]
-    period = _checks.number(value, f"{picker.path}: {name}")
-    if period == -1 or (
-        period and np.asarray(value).dtype == bool
-    ):  # MATLAB's and ours: no period.
-        return True
-    return period and _checks.positive(period, f"{picker.path}: {name}")

@@ -68,6 +68,8 @@ def _flattened(variables: dict[str, Any], path: Path, prefix: str = "") -> dict[
             value = _state_space(value, path, name)
         elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             value = {field: value[field].item() for field in value.dtype.names}
+        elif name == "variants" and not prefix:
+            value = _members(value)
         if isinstance(value, dict):
             flat |= _flattened(value, path, f"{prefix}{name}.")
         elif value is not None:
@@ -75,11 +77,22 @@ def _flattened(variables: dict[str, Any], path: Path, prefix: str = "") -> dict[
     return flat
 
 
+def _members(value: Any) -> Any:
+    """A list, a cell array or an array of structures, as a dict by position from 1."""
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {str(i + 1): each for i, each in enumerate(value.reshape(-1, 1))}
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        items = value if isinstance(value, list) else value.ravel()
+        return {str(i + 1): each for i, each in enumerate(items)}
+    return value
+
+
 def _state_space(system: Any, path: Path, name: str) -> dict[str, Any]:
-    """A, B and Ts of an ss object, or else the MATLAB line that saves them."""
+    """A, B, C, D and Ts of an ss object, or else the MATLAB line that saves them."""
     try:
         data = system.properties["Data_"].properties
         A, B, mass, Ts = data["a"], data["b"], data["e"], data["Ts"]
+        outputs = {"C": data["c"], "D": data["d"]}
         delayed = any(np.any(data["Delay"][part].item()) for part in ("Input", "Internal"))
         if np.size(mass):
             A, B = np.linalg.solve(mass, A), np.linalg.solve(mass, B)
@@ -95,7 +108,7 @@ def _state_space(system: Any, path: Path, name: str) -> dict[str, Any]:
             f"{path}: {name!r} counts time in {np.ravel(unit)[0]}. "
             "In MATLAB run sys = chgTimeUnit(sys, 'seconds'), and save it again."
         )
-    return {"A": A, "B": B, "Ts": Ts}
+    return {"A": A, "B": B, "Ts": Ts, **outputs}
 
 
 def is_numeric(value: Any) -> bool:

@@ -1,0 +1,3 @@
+"""Verdicts, plots and the HTML report, from the numbers that `evaluation` finds."""
+
+__all__: list[str] = []

@@ -1,0 +1,100 @@
+"""Save a comparison: figures, trajectories, scores and one self-contained page."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import olcontrol
+from olcontrol import _figures as figures
+from olcontrol._checks import Array
+from olcontrol.evaluation.result import Comparison
+from olcontrol.reporting import plots, tables
+
+_CAPTIONS = {
+    "cost": "Cost added up over the run. Lower is better.",
+    "regret": "Cost beyond that of the best fixed controller in hindsight. Flat means as good.",
+    "signals": "The measurement and the input that cost most, with and without learning.",
+    "spectra": "The same signals by frequency: where learning helps, and where it does not.",
+    "sensitivity": "What the loop does to a disturbance on its outputs. Above 1, it amplifies.",
+}
+OUTPUTS = ("report.html", "results.json", "trajectories.npz", *(f"{k}.png" for k in _CAPTIONS))
+
+
+def _render(name: str, result: Comparison, **values: Any) -> str:
+    import jinja2
+
+    def source(name: str) -> str:
+        return resources.files("olcontrol.reporting").joinpath(name).read_text(encoding="utf-8")
+
+    environment = jinja2.Environment(loader=jinja2.FunctionLoader(source), autoescape=True)
+    return environment.get_template(name).render(
+        result=result, tables=tables.tables(result), **values
+    )
+
+
+def summary_html(result: Comparison) -> str:
+    """The verdict, table and notes, for a notebook."""
+    return _render("summary.html", result)
+
+
+def save(result: Comparison, directory: Path, context: Sequence[str], command: str) -> Path:
+    """Write `OUTPUTS` into ``directory``, and return the path of the page."""
+    directory.mkdir(parents=True, exist_ok=True)
+    images = []
+    for kind, caption in _CAPTIONS.items():
+        if kind == "sensitivity" and not result.sensitivities:
+            continue
+        path = directory / f"{kind}.png"
+        axes = figures.new_axes(plots.PANELS[kind], detached=True, sharex=True)
+        plots.draw(result, kind, axes).savefig(path, dpi=120)
+        images.append((base64.b64encode(path.read_bytes()).decode(), caption))
+    problem, runs = result._problem, result.trajectories
+    arrays: dict[str, Any] = {
+        key: np.stack([getattr(run, key) for run in runs.values()])
+        for key in ("xuy" if problem.loop else "xu")
+    }
+    np.savez(directory / "trajectories.npz", names=list(runs), time=runs["ftrl"].time, **arrays)
+    (directory / "results.json").write_text(json.dumps(result.to_dict(), indent=2) + "\n")
+    page = _render(
+        "report.html",
+        result,
+        images=images,
+        context=context,
+        command=command,
+        certificate=None if problem.loop else problem.certificate(),
+        settings=_settings(result),
+        version=olcontrol.__version__,
+    )
+    (directory / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    return directory / "report.html"
+
+
+def _settings(result: Comparison) -> dict[str, str]:
+    problem = result._problem
+    regulator, plant = problem.regulator, problem.regulator.plant
+    return {
+        "states, inputs, steps": f"{plant.n}, {plant.m}, {result.trajectories['ftrl'].x.shape[1]}",
+        "dt": str(plant.dt),
+        "Q": _weight(problem.Q),
+        "R": _weight(regulator.R),
+        "u_min": str(problem.u_min.tolist()),
+        "u_max": str(problem.u_max.tolist()),
+        "du_max": str(problem.du_max.tolist()),
+        "delay": str(problem.delay),
+        "forgetting": str(result._forgetting),
+    }
+
+
+def _weight(matrix: Array) -> str:
+    """The shortest form that `design` and the command both accept."""
+    diagonal = np.diag(matrix)
+    if np.count_nonzero(matrix - np.diag(diagonal)):
+        return str(matrix.tolist())
+    return str(diagonal.tolist() if np.ptp(diagonal) else float(diagonal[0]))
