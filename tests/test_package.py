@@ -1,6 +1,8 @@
 """The package's shape: layers, documented arguments and the compile cache."""
 
 import ast
+import graphlib
+import importlib
 import inspect
 import re
 import runpy
@@ -10,19 +12,50 @@ import sys
 import pytest
 from helpers import ROOT
 
-LAYERS = ["oco", "linear", "dac", "controllers", "performative", "evaluation", "files", "cli"]
+LAYERS = ["oco", "linear", "dac", "controllers", "firmware", "performative", "evaluation"]
+LAYERS += ["reporting", "files", "cli"]
 ALONE = {"linear": set(), "performative": {"oco"}}
+# The functions that may call a later layer from their bodies.
+CONVENIENCES = {"export", "plot", "verdict", "notes", "save", "__repr__", "_repr_html_"}
+CONVENIENCES |= {"__getattr__"}  # It keeps old import paths.
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "olcontrol").rglob("*.py")
+}
+
+
+def imports(node):
+    """The package's modules that are imported under ``node``, but for those of conveniences."""
+    if isinstance(node, ast.ImportFrom) and node.module.startswith("olcontrol"):
+        named = (f"{node.module}.{alias.name}" for alias in node.names)
+        return {name if name in MODULES else node.module for name in named}
+    if isinstance(node, ast.FunctionDef) and node.name in CONVENIENCES:
+        return set()
+    return set().union(*map(imports, ast.iter_child_nodes(node)))
+
+
+GRAPH = {name: imports(ast.parse(path.read_text())) for name, path in MODULES.items()}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_up_the_list(layer):
-    used = set()
-    for path in (ROOT / "olcontrol" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("olcontrol"):
-                used |= {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names}
+    inside = [used for name, used in GRAPH.items() if name.split(".")[1:2] == [layer]]
+    used = {part for name in set().union(*inside) for part in name.split(".")[1:2]}
     assert (used & set(LAYERS)) - {layer} <= ALONE.get(layer, set(LAYERS[: LAYERS.index(layer)]))
+
+
+def test_no_imports_go_in_a_circle():
+    graph = {name: used for name, used in GRAPH.items() if name != "olcontrol"}  # It is lazy.
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+@pytest.mark.parametrize(
+    "path", ["plots.draw", "report.save", "verdict.conclusion", "reproduction.draw"]
+)
+def test_import_paths_from_before_reporting_was_a_layer(path):
+    module, name = path.split(".")
+    assert callable(getattr(importlib.import_module(f"olcontrol.evaluation.{module}"), name))
 
 
 def test_every_public_argument_is_documented():

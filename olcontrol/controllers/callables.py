@@ -68,8 +68,13 @@ def _outputs(base: Function, plant: Plant, delay: int, kick: Array, sign: float)
 
 def stabilises(base: Function, plant: Plant, delay: int, sign: float = 1.0) -> bool:
     """Whether a simulated kick stays small. A dead band may keep it from dying out altogether."""
-    kick = 1e-3 * plant.B @ np.sqrt(np.arange(1.0, plant.m + 1))
-    calm, kicked = (_outputs(base, plant, delay, x, sign) for x in (0 * kick, kick))
+    calm = _outputs(base, plant, delay, np.zeros(plant.n), sign)
+    for scale in (1e-3, 1e-1, 1e1, 1e3):  # The smallest kick that the base answers.
+        kick = scale * plant.B @ np.sqrt(np.arange(1.0, plant.m + 1))
+        kicked = _outputs(base, plant, delay, kick, sign)
+        free = _outputs(lambda y: np.zeros(plant.m), plant, delay, kick, sign)
+        if np.abs(kicked - calm - free).max() > 1e-9 * np.abs(free).max():
+            break
     if max(np.abs(calm).max(), np.abs(kicked).max()) >= 1e30:
         return False
     size = np.abs(kicked - calm).max(axis=1)
@@ -81,13 +86,8 @@ def stabilises(base: Function, plant: Plant, delay: int, sign: float = 1.0) -> b
     latches = size[-_TRIAL_STEPS // 4 :].min() > max(
         0.9 * size.max(), 300 * size[: plant.n + 2].max()
     )
-    return not (runs_away or (latches and _pushes_away(base, plant, delay, kicked, sign)))
-
-
-def _pushes_away(base: Function, plant: Plant, delay: int, kicked: Array, sign: float) -> bool:
-    """Whether the base, rather than the plant within a dead band, took the output so far."""
-    free = _outputs(lambda y: np.zeros(plant.m), plant, delay, 1e-3 * plant.B.sum(axis=1), sign)
-    return bool(np.abs(kicked[-1]).max() > 10 * np.abs(free).max())
+    pushed = np.abs(kicked[-1]).max() > 10 * np.abs(free).max()  # Not a drift in a dead band.
+    return not (runs_away or (latches and pushed))
 
 
 def require_stabilising(base: Function, plant: Plant, delay: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +85,23 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
         f"No stabilising LQR gain was found ({'; '.join(failures)}). Rescale the states and inputs "
         "to similar sizes, or check that B reaches and Q sees every slow or unstable mode."
     )
+
+
+def gentler(regulator: Regulator, count: int) -> list[Regulator]:
+    """LQR again, with R a hundred times larger each time. One that fails repeats the last."""
+    from scipy.linalg import solve_discrete_are
+
+    A, B, ladder = regulator.plant.A, regulator.plant.B, [regulator]
+    for level in range(1, count + 1):
+        R, found = 100.0**level * regulator.R, ladder[-1]
+        with suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The result is checked instead.
+            P = solve_discrete_are(A, B, regulator.Q, R)
+            K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+            if spectral_radius(A - B @ K) < 1:
+                found = Regulator(regulator.plant, regulator.Q, R, K, P)
+        ladder.append(found)
+    return ladder[1:]
 
 
 def _verified(regulator: Regulator) -> Regulator:

@@ -21,7 +21,7 @@ _CAPTIONS = {
     "cost": "Cost added up over the run. Lower is better.",
     "regret": "Cost beyond that of the best fixed controller in hindsight. Flat means as good.",
     "signals": "The measurement and the input that cost most, with and without learning.",
-    "spectra": "The same signals by frequency: where learning helps, and where it does not.",
+    "spectra": "The spectrum of each: where learning helps, and where it does not.",
     "sensitivity": "What the loop does to a disturbance on its outputs. Above 1, it amplifies.",
 }
 OUTPUTS = ("report.html", "results.json", "trajectories.npz", *(f"{k}.png" for k in _CAPTIONS))

@@ -1,4 +1,4 @@
-"""Make the engine's parts from a blueprint. This needs NumPy alone, so that `load` does too."""
+"""Make the engine's parts from a blueprint. This needs no design tool, so nor does `load`."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from olcontrol.controllers.engine.alibi import Alibi
 from olcontrol.controllers.engine.blueprint import Blueprint
 from olcontrol.controllers.engine.caution import Caution
 from olcontrol.controllers.engine.channels import Channels
+from olcontrol.controllers.engine.governor import LEVELS, Governor
 from olcontrol.controllers.engine.leader import Leader
 from olcontrol.controllers.engine.learner import Learner
 from olcontrol.controllers.engine.ledger import Ledger
@@ -27,6 +28,7 @@ from olcontrol.controllers.engine.watchdog import SNAPSHOTS, Watchdog
 from olcontrol.controllers.problem import Problem
 from olcontrol.dac.bank import SLOW_POLES, TAP, weighted_gram
 from olcontrol.linear.feedback import Law
+from olcontrol.linear.lqr import gentler, spectral_radius
 
 RHO = 0.995  # The regulariser's decay rate.
 OUTLOOK = 0.95  # The optimistic term assumes that the disturbance fades at this rate,
@@ -104,6 +106,7 @@ def assemble(blueprint: Blueprint) -> Engine:
             leak=np.hstack([leak.A, leak.B]).T,
             gain=-leak.K.T,
         ),
+        governor=_governor(problem),
         ledger=Ledger(count=shadows.count, dead=dead),
         alibi=_alibi(problem, dead.any()),
         novelty=_novelty(problem),
@@ -176,6 +179,24 @@ def _shadows(blueprint: Blueprint) -> Shadows:
     if isinstance(base, Law):
         shadows.law = np.block([[base.D, base.C], [base.B, base.A]]).T
     return shadows
+
+
+def _governor(problem: Problem) -> Governor:
+    plant, late = problem.plant, problem.regulator.delayed(problem.delay)
+    ladder = gentler(problem.regulator, LEVELS)
+    # LQR crosses over near the largest eigenvalue of K B, with about a radian of phase to spare.
+    rates = [spectral_radius(each.K @ plant.B) for each in (problem.regulator, *ladder)]
+    return Governor(
+        n=late.plant.n,
+        m=plant.m,
+        joined=late.plant.n + plant.m,
+        levels=LEVELS + 1,
+        width=LEVELS * plant.m,
+        loop=np.hstack([late.F, late.plant.B]).T,
+        entry=np.pad(plant.B.T, ((0, 0), (0, late.plant.n - plant.n))),
+        easing=np.vstack([late.K - each.delayed(problem.delay).K for each in ladder]).T,
+        margins=1 / np.clip(rates, 1e-3, 1),
+    )
 
 
 def _novelty(problem: Problem) -> Novelty:

@@ -110,7 +110,9 @@ def io_system(twin: Any, name: str | None) -> Any:
             for (key, like), piece in zip(layout.items(), pieces, strict=False):
                 if piece[0] >= 0:
                     shape = (-1, *like.shape[1:]) if like.ndim and piece[0] else like.shape[:1]
-                    values = piece[1 : 1 + int(piece[0])].astype(like.dtype)
+                    values = piece[1 : 1 + int(piece[0])]
+                    if np.array_equal(values, values.astype(like.dtype)):
+                        values = values.astype(like.dtype)  # A clamp may have made a float whole.
                     restore_numbers(base, {key: values.reshape(shape) if piece[0] else values})
         engine.require_in_range()
 

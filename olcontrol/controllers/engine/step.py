@@ -8,11 +8,12 @@ from typing import Any
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
 from olcontrol._compiled.jit import kernel, opener
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol.controllers.actuator import Actuator, note_applied, send
+from olcontrol.controllers.actuator import Actuator, limited, note_applied, send
 from olcontrol.controllers.engine import (
     alibi,
     caution,
     channels,
+    governor,
     leader,
     learner,
     ledger,
@@ -25,6 +26,7 @@ from olcontrol.controllers.engine import (
 from olcontrol.controllers.engine.alibi import Alibi
 from olcontrol.controllers.engine.caution import Caution
 from olcontrol.controllers.engine.channels import Channels
+from olcontrol.controllers.engine.governor import Governor
 from olcontrol.controllers.engine.leader import Leader
 from olcontrol.controllers.engine.learner import Learner
 from olcontrol.controllers.engine.ledger import REPAID, Ledger
@@ -60,6 +62,7 @@ class Engine(Part):
     leader: Leader
     mixture: Mixture
     caution: Caution
+    governor: Governor
     ledger: Ledger
     alibi: Alibi
     novelty: Novelty
@@ -97,11 +100,15 @@ def sense(engine: Engine) -> None:
     """Take in the measurement, up to the point at which each copy of the base is to be run."""
     ports = engine.ports
     actuator = engine.actuator
+    acted = engine.governor.acted
     if ports.has_applied and actuator.steps > 0:
         for j in range(engine.m):
             engine.v[j] = actuator.line[j] - ports.applied[j]
+            governor.note_lag(engine.governor, j, actuator.line[j], ports.applied[j], acted[j])
         mixture.note_surprise(engine.mixture, engine.v)
+        governor.note_surprise(engine.governor, engine.v)
     note_applied(actuator, ports)
+    blend(acted, 0.0, 1.0, actuator.line)
     update_trim(engine.reference, ports)
     engine.known = estimate(engine.estimator, ports, actuator, engine.reference.trim)
     shadows.observe(engine.shadows, ports, actuator, engine.reference.trim)
@@ -255,8 +262,16 @@ def _send(engine: Engine) -> None:
     caution.restrain(engine.caution, engine.restrained)
     for j in range(engine.m):
         engine.last[j] = actuator.line[actuator.length - engine.m + j]
-        u[j] = engine.restrained[j] + engine.v[j]
+        engine.v[j] += engine.restrained[j]
+        u[j] = engine.v[j]
+    governor.ease(engine.governor, u, engine.start.disturbed == 1 and engine.channels.level > 0.0)
+    for j in range(engine.m):
+        wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
+        if abs(wanted - engine.last[j]) > actuator.du_max[j]:
+            got = limited(actuator, j, u[j], engine.last[j])
+            governor.note_lag(engine.governor, j, wanted, got, engine.last[j])
     send(actuator, u)
+    governor.advance(engine.governor, u, engine.v)
     caution.advance(engine.caution, u, engine.nominal)
     mixture.follow(engine.mixture, actuator, engine.restrained, engine.last, u, engine.learner.lean)
 

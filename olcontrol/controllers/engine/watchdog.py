@@ -22,6 +22,7 @@ SURGE = 20.0  # Recent energy of e, over the usual, that raises the alarm if cos
 SUDDEN = 10.0  # An e with this many times the energy of all that was played cannot be its echo.
 SLACK = 1.25  # Cost beyond this many times the usual adds up as excess.
 SUSPECT, EXCESS = 80.0, 100.0  # The excess at which the probe starts, and the alarm is armed.
+MILD = 400.0  # The excess that alarms without a surge, if the learner has yet done no harm.
 FAINT = 0.02  # The probe costs this share of the cost,
 PROBE = 0.25  # and at most this share of the feed-forward's stake.
 IDLE = 0.1  # A feed-forward whose stake is below this share of the cost is not probed.
@@ -109,7 +110,7 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
     dog.doubt *= 0.9998
     dog.record *= 0.999
     dog.grace = 0.999 * dog.grace + tiny
-    dog.excess = min(max(dog.excess + cost / (dog.usual + tiny) - SLACK, 0.0), EXCESS)
+    dog.excess = min(max(dog.excess + cost / (dog.usual + tiny) - SLACK, 0.0), MILD if dog.wary else EXCESS)
     if dog.wary:  # What the model claims for the base may be the learner's own doing.
         dog.usual += 0.0002 * min(dog.claimed - dog.usual, 0.0)
         return
@@ -124,7 +125,7 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
 @kernel
 def _is_alarming(dog: Watchdog) -> bool:
     surge = dog.energy / (max(SURGE * dog.level, dog.grace) + SMALLEST * SMALLEST)
-    costly = dog.excess >= EXCESS and (dog.wary == 1 or surge >= 1.0)
+    costly = dog.excess >= EXCESS and (surge >= 1.0 or dog.convictions > 0 or dog.excess >= MILD)
     if (surge < 1.5 or dog.cost < dog.usual) and not costly:
         return False
     rise = dog.total - dog.usual_total
