@@ -1,6 +1,7 @@
 """Cost under model errors, as a share of LQR's on the same faulty plant (first 2500 rows)."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from common import CASES, Case, load_case, plants, table
@@ -24,17 +25,27 @@ FAULTS = {
 TWO_FAULTS = {f"gain 0, noise {noise:.0%}": {"gain": 0, "noise": noise} for noise in (0.02, 0.1)}
 
 
+@cache
+def controllers(case):
+    return case.design(design_lqr), case.design()
+
+
+def fresh(controller):
+    controller.reset()
+    return controller
+
+
 def share(case, options, start):
     """Noise is relative to each state's RMS under LQR. None where LQR itself is unstable."""
-    d = case.d[:, :ROWS]
-    healthy = case.run(case.design(design_lqr), d)
+    d, (plain, learner) = case.d[:, :ROWS], controllers(case)
+    healthy = case.run(fresh(plain), d)
     noise = options.get("noise", 0) * np.sqrt(np.mean(healthy.x**2, axis=1))
     fault = Fault(**options | {"noise": noise, "start": start * d.shape[1] // 2})
-    lqr = case.run(case.design(design_lqr), d, fault=fault)
+    lqr = case.run(fresh(plain), d, fault=fault)
     costs = lqr.stage_costs(case.Q, case.R)
     if lqr.diverged or costs[-100:].mean() > 1e3 * healthy.stage_costs(case.Q, case.R).mean():
         return None
-    return case.cost(case.design(), d, fault=fault) / costs.sum()
+    return case.cost(fresh(learner), d, fault=fault) / costs.sum()
 
 
 def main():

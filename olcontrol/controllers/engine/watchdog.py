@@ -28,9 +28,11 @@ PROBE = 0.25  # and at most this share of the feed-forward's stake.
 IDLE = 0.1  # A feed-forward whose stake is below this share of the cost is not probed.
 HINT, PROOF = 20.0, 45.0  # The probe's evidence that makes it louder, and that refutes the model.
 FALL = 0.2  # In a look, e has died away at this share of its peak energy,
+STARK = 100.0  # and its fall convicts at once if it had surged to this many times the usual,
 RISE = 4.0  # and has gone on growing at this many times its peak in the first
 EARLY = 24  # steps.
 NATURAL = 0.25  # In a natural surge the unpredicted part of e keeps pace, to this share in logs.
+FADE = 32.0  # The most steps that the feed-forward takes to stop.
 GRACE = 30.0  # A natural surge may grow this much before it raises an alarm.
 
 
@@ -126,7 +128,9 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
 def _is_alarming(dog: Watchdog) -> bool:
     surge = dog.energy / (max(SURGE * dog.level, dog.grace) + SMALLEST * SMALLEST)
     costly = dog.excess >= EXCESS and (surge >= 1.0 or dog.convictions > 0 or dog.excess >= MILD)
-    if (surge < 1.5 or dog.cost < dog.usual) and not costly:
+    # A howl may build up in the model alone, and cost its stake only when it is stopped.
+    calm = dog.cost < dog.usual and dog.stake < SURGE * dog.usual
+    if (surge < 1.5 or calm) and not costly:
         return False
     rise = dog.total - dog.usual_total
     lag = abs(dog.fresh - dog.usual_fresh - rise)
@@ -166,7 +170,7 @@ def _look(dog: Watchdog) -> int:
     """Judge a surge while the model stands. A burst may also end by chance, so once is no proof."""
     fallen = dog.energy < FALL * dog.alarm_energy
     if fallen and dog.energy < SUDDEN * dog.level:
-        if dog.record > 0.5:
+        if dog.record > 0.5 or (not dog.natural and dog.alarm_energy > STARK * dog.level):
             return _convict(dog)
         dog.record = 1.0
         dog.mode = WATCHING
@@ -204,9 +208,18 @@ def _settle(dog: Watchdog) -> int:
 
 
 @kernel
+def _fade(dog: Watchdog) -> None:
+    """Stop the feed-forward: gently while it costs little, since a sudden stop is a kick."""
+    haste = dog.cost / (dog.stake + SMALLEST * SMALLEST)
+    dog.trust = max(dog.trust - max(haste, 1.0 / FADE), 0.0)
+
+
+@kernel
 def watch(dog: Watchdog, phi: Vector, cost: float, evidence: float, asked: bool) -> int:
     """Set the trust, and the dither if it is needed or ``asked`` for. Return an event, or 0."""
     dog.dither = 0.0
+    if dog.mode != WATCHING:
+        _fade(dog)
     if dog.mode == SETTLING:
         return _settle(dog)
     if dog.mode == LOOKING:
@@ -223,7 +236,7 @@ def watch(dog: Watchdog, phi: Vector, cost: float, evidence: float, asked: bool)
     dog.mode = LOOKING
     dog.timer = 0
     dog.excess = 0.0
-    dog.trust = 0.0
+    _fade(dog)
     dog.alarm_energy = dog.energy
     dog.alarm_cost = dog.cost
     return ALARM
