@@ -31,8 +31,12 @@ def _blend_lanes(out: Vector, keep: float, factor: float, source: Vector) -> Non
 @accelerated(_blend_lanes)
 def blend(out: Vector, keep: float, factor: float, source: Vector) -> None:
     """out = keep * out + factor * source, over the length of out."""
-    for j in range(len(out)):
-        out[j] = keep * out[j] + factor * source[j]
+    if keep == 0.0:  # What out held may not be finite.
+        for j in range(len(out)):
+            out[j] = factor * source[j]
+    else:
+        for j in range(len(out)):
+            out[j] = keep * out[j] + factor * source[j]
 
 
 def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
@@ -60,11 +64,33 @@ def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> N
 @accelerated(_combine_lanes)
 def combine(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     """out = keep * out + weights @ rows, over the lengths of out and weights."""
-    for j in range(len(out)):
-        total = keep * out[j]
+    j = 0
+    while j + 4 <= len(out):  # Four sums share each weight's load, and the loop's own cost.
+        a = 0.0
+        b = 0.0
+        c = 0.0
+        d = 0.0
+        if keep != 0.0:
+            a = keep * out[j]
+            b = keep * out[j + 1]
+            c = keep * out[j + 2]
+            d = keep * out[j + 3]
         for k in range(len(weights)):
-            total += weights[k] * rows[k, j]
-        out[j] = total
+            row = rows[k, j:]
+            a += weights[k] * row[0]
+            b += weights[k] * row[1]
+            c += weights[k] * row[2]
+            d += weights[k] * row[3]
+        out[j] = a
+        out[j + 1] = b
+        out[j + 2] = c
+        out[j + 3] = d
+        j += 4
+    for i in range(j, len(out)):
+        total = keep * out[i] if keep != 0.0 else 0.0
+        for k in range(len(weights)):
+            total += weights[k] * rows[k, i]
+        out[i] = total
 
 
 @kernel

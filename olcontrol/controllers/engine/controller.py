@@ -117,9 +117,12 @@ class LearningController(CompiledController):
 
         ``precision`` is "float" or "double". Prints the memory needed, and returns the two paths.
         """
-        from olcontrol.firmware.export import export
+        from olcontrol.firmware.export import generate
 
-        return export(self, Path(folder), name, precision)
+        firmware = generate(self._parts, self._blueprint, name, precision)
+        paths = firmware.write(Path(folder))
+        print(firmware)
+        return paths
 
     def _report(self, code: int) -> None:
         text = describe(code, self._blueprint)

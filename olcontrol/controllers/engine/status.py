@@ -5,11 +5,14 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass, field
 
+from olcontrol._compiled.part import Count, Total
 from olcontrol.controllers.engine import ledger, watchdog
 from olcontrol.controllers.engine.blueprint import Blueprint
 from olcontrol.controllers.engine.step import Engine
 
 IDLE = 32  # Steps without a lesson after which the mode is "waiting".
+MODES = ("learning", "waiting", "paused", "fallback", "retrying")
+LEARNING, WAITING, PAUSED, FALLBACK, RETRYING = range(len(MODES))
 EVENTS = {
     watchdog.ALARM: (
         logging.INFO,
@@ -118,19 +121,42 @@ def account_names(blueprint: Blueprint) -> list[str]:
     return ["model", *(f"variant {name}" for name in blueprint.variants), *faults]
 
 
-def _mode(engine: Engine) -> str:
+# The next four keep to the kernels' subset of Python, so exported C has them too.
+def current_mode(engine: Engine) -> int:
+    """What the controller is doing."""
     if engine.watchdog.mode == watchdog.LOOKING or engine.ledger.overdrawn:
-        return "fallback"
+        return FALLBACK
     if engine.paused:
-        return "paused"
+        return PAUSED
     if engine.watchdog.mode == watchdog.SETTLING:
-        return "retrying"
-    return "waiting" if engine.idle >= IDLE else "learning"
+        return RETRYING
+    return WAITING if engine.idle >= IDLE else LEARNING
+
+
+def saving(engine: Engine) -> Total:
+    """The share of the base's cost on the model that was not paid."""
+    books = engine.ledger
+    return 1.0 - books.cost / books.base_cost if books.base_cost > 0 else 0.0
+
+
+def worst_debt(engine: Engine) -> float:
+    """The largest share of its budget that any account has used."""
+    books = engine.ledger
+    worst = 0.0
+    for i in range(books.count):
+        if books.budgets[i] > 0.0:
+            worst = max(worst, books.debts[i] / books.budgets[i])
+    return worst
+
+
+def guard_events(engine: Engine) -> Count:
+    """Convictions and overdrafts."""
+    return engine.watchdog.convictions + engine.ledger.overdrafts
 
 
 def read_status(engine: Engine, blueprint: Blueprint) -> Status:
     """Read the status out of the parts."""
-    books, mode = engine.ledger, _mode(engine)
+    books, mode = engine.ledger, MODES[current_mode(engine)]
     accounts = list(map(Account, books.debts.tolist(), books.budgets.tolist()))
     reason = describe(engine.last_event, blueprint) if engine.last_event else ""
     if mode == "waiting":
@@ -139,13 +165,13 @@ def read_status(engine: Engine, blueprint: Blueprint) -> Status:
     return Status(
         steps=engine.actuator.steps,
         mode=mode,
-        saving=1 - books.cost / books.base_cost if books.base_cost > 0 else 0.0,
+        saving=saving(engine),
         saturations=engine.actuator.saturations,
-        guard_events=engine.watchdog.convictions + books.overdrafts,
+        guard_events=guard_events(engine),
         reason=reason,
         trust=engine.trust,
         outliers=engine.channels.outliers,
         directions=engine.channels.rank,
-        debt=max((a.debt / a.budget for a in accounts if a.budget > 0), default=0.0),
+        debt=float(worst_debt(engine)),
         ledger=dict(zip(account_names(blueprint), accounts, strict=True)),
     )

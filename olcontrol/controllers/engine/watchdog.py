@@ -2,7 +2,7 @@
 
 With a right model the innovation e does not depend on the feed-forward. So if e surges, and dies
 away once the feed-forward stops, the learner was the cause. Unlike the ledger, this is a heuristic.
-Its constants were chosen on the plants of tests/generated.py.
+Its constants were chosen on the plants of tests/generated.py and checked on the reference data.
 """
 
 from __future__ import annotations

@@ -1,0 +1,119 @@
+"""Write a learning controller as one header and one C file."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+import olcontrol
+from olcontrol.controllers import ports
+from olcontrol.controllers.engine import ledger, shadows, status, step, watchdog
+from olcontrol.controllers.engine.blueprint import Blueprint
+from olcontrol.firmware import layout, syntax
+from olcontrol.firmware.functions import translate
+from olcontrol.firmware.program import Program
+from olcontrol.linear.feedback import Law
+
+_ENTRIES: tuple[Any, ...] = (ports.usable, step.sense, shadows.run_linear_base, step.act)
+_ENTRIES += (status.current_mode, status.saving, status.worst_debt, status.guard_events)
+_EVENTS = {name: getattr(watchdog, name) for name in ("ALARM", "CONVICTED", "ACQUITTED", "RESTORED")}
+_EVENTS |= {"OVERDRAWN": ledger.OVERDRAWN, "REPAID": ledger.REPAID}
+_HEADERS = ("math", "string", "stdint", "stddef", "stdio", "stdlib", "features", "limits", "time")
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """The two files' text, and the bytes of the state and of the constant arrays."""
+
+    name: str
+    header: str
+    source: str
+    ram: int
+    constants: int
+
+    def write(self, folder: Path) -> tuple[Path, Path]:
+        """Save the files, over an earlier export but over nothing else."""
+        paths = folder / f"{self.name}.h", folder / f"{self.name}.c"
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"folder is {folder}, which is a file; name a folder.")
+        for path in paths:
+            if path.exists() and b"Written by olcontrol" not in path.read_bytes()[:400]:
+                raise ValueError(
+                    f"{path} is not an earlier export, and would be lost; "
+                    "choose another name or folder."
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in zip(paths, (self.header, self.source), strict=True):
+            path.write_text(text, encoding="ascii", newline="\n")
+        return paths
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name} needs {self.ram:,} bytes of RAM for its state, and {self.constants:,} "
+            "bytes of flash for its matrices, besides the code."
+        )
+
+
+def generate(engine: step.Engine, blueprint: Blueprint, name: str, precision: str) -> Firmware:
+    """The controller in its present state."""
+    _check(engine, blueprint, name, precision)
+    dt = blueprint.problem.plant.dt
+    fields: dict[str, Any] = {
+        "name": name,
+        "NAME": name.upper(),
+        "version": olcontrol.__version__,
+        "precision": precision,
+        "period": "at each sample" if dt is True or not dt else f"every {dt:.9g} s",
+        "outputs": [syntax.inert(label) for label in blueprint.outputs],
+        "inputs": [syntax.inert(label) for label in blueprint.inputs],
+        "signals": blueprint.signals,
+        "modes": status.MODES,
+        "events": _EVENTS,
+        "ram": layout.record(engine, precision == "float").itemsize,
+    }
+    public = syntax.names_in(_render("h", **fields, structs="", engine=""))
+    program = Program(engine, name, precision, public)
+    fields |= {"engine": program.tag(step.Engine), "ports": program.tag(ports.Ports)}
+    header = _render("h", **fields, structs=layout.structs(program))
+    fields["kernels"] = {entry.__name__: translate(program, entry).name for entry in _ENTRIES}
+    fields["filling"] = layout.filling(program, "s->engine.")
+    needed = program.reached(_render("c", **fields, definitions=""))
+    source = _render("c", **fields, definitions=program.text(needed))
+    return Firmware(name, header, source, fields["ram"], program.table_bytes(needed))
+
+
+def _check(engine: step.Engine, blueprint: Blueprint, name: Any, precision: Any) -> None:
+    if not isinstance(blueprint.problem.base, Law):
+        raise ValueError(
+            "base is a Python callable, which cannot be written as C. Give improve its linear "
+            "form, a gain or a python-control system, and pass its limits as u_min and u_max."
+        )
+    if not (isinstance(name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name)):
+        raise ValueError(
+            f"name is {name!r}, which is no C identifier; use a letter, and then up to 63 "
+            "letters, digits or underscores, such as 'wing'."
+        )
+    if name in syntax.KEYWORDS or name.lower() in _HEADERS:
+        raise ValueError(f"name is {name!r}, which C keeps for itself; use '{name}_loop', say.")
+    if precision not in ("float", "double"):
+        raise ValueError(f"precision is {precision!r}; pass 'float' or 'double'.")
+    for path, values in engine.arrays("setting").items():
+        largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+        if precision == "float" and largest > 1e30 and not path.startswith("actuator"):
+            raise ValueError(
+                f"precision is 'float', but the design's {path} holds {largest:g}; rescale the "
+                "model's units, or pass precision='double'."
+            )
+
+
+def _render(suffix: str, **fields: Any) -> str:
+    text = resources.files(__package__).joinpath(f"controller.{suffix}.jinja").read_text("ascii")
+    strict = jinja2.StrictUndefined
+    template = jinja2.Template(text, trim_blocks=True, keep_trailing_newline=True, undefined=strict)
+    return str(template.render(fields))
