@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import olcontrol
 from olcontrol._convex import SolveError
-from olcontrol.cli import compare, paper, performative
+from olcontrol.cli import compare, export, paper, performative
 from olcontrol.cli.common import Parser
 
 __all__ = ["main"]
@@ -19,7 +19,7 @@ def _parser() -> Parser:
     parser = Parser(prog="olcontrol", description=olcontrol.__doc__)
     parser.add_argument("--version", action="version", version=olcontrol.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (compare, paper, performative):
+    for module in (compare, export, paper, performative):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
