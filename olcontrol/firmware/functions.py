@@ -58,7 +58,9 @@ class Function(ast.NodeVisitor):
         self._statements(tree.body[about is not None :])
         lines = self._living()
         used = syntax.names_in("\n".join(line.code for line in lines))
-        self._parameters = [(place, size, line) for place, size, line in offered if line.sets in used]
+        self._parameters = [
+            (place, size, line) for place, size, line in offered if line.sets in used
+        ]
         listed = ", ".join(self._qualified(line) for _, _, line in self._parameters) or "void"
         head = f"static {program.types.get(self._kind, 'void')} {self.name}({listed})"
         body = (syntax.INDENT * line.depth + self._qualified(line) for line in lines)
@@ -91,7 +93,9 @@ class Function(ast.NodeVisitor):
         return [("", _Line(self._depth, f"{self._program.real} *{own}", own, True)), *lines]
 
     def _qualified(self, line: _Line) -> str:
-        return f"const {line.code}" if line.pointer and line.sets not in self._written else line.code
+        return (
+            f"const {line.code}" if line.pointer and line.sets not in self._written else line.code
+        )
 
     def _living(self) -> list[_Line]:
         """The lines, less those that set what nothing reads."""
@@ -195,7 +199,7 @@ class Function(ast.NodeVisitor):
         start, stop = [ZERO, *bounds][-2:]
         if len(bounds) > 2:
             self.generic_visit(node)
-        if None in (start.known, stop.known) or start.known < stop.known:
+        if start.known is None or stop.known is None or start.known < stop.known:
             i = "turn" if name == "_" else syntax.identifier(name)
             opening = f"for (int {i} = {start.code}; {i} < {stop.within(ORDER - 1)}; {i}++)"
             self._block(opening, node.body, **{name: Number(i)})

@@ -13,7 +13,7 @@ from olcontrol.firmware.program import Program
 
 
 def _members(part: Part) -> list[tuple[Field, int]]:
-    """The fields that change, with their sizes. Small ones come first, in reach of short offsets."""
+    """The fields that change, with their sizes. Small ones go first, for short offsets."""
     fields = [field for field in part.fields.values() if field.role != "setting"]
     sized = [(field, max(np.size(part.cells[field.name]), 1)) for field in fields]
     return sorted(sized, key=lambda pair: (pair[0].role == "part", len(pair[0].shape)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from olcontrol._compiled.part import Field, Part
 from olcontrol.firmware import syntax
-from olcontrol.firmware.values import Number, View
+from olcontrol.firmware.values import ONE, Number, View
 
 # The limits of `algebra` in single precision. Their squares must be ordinary numbers too.
 SINGLE = {"LARGEST": 1e15, "SMALLEST": 1e-17, "EPSILON": float(np.finfo(np.float32).eps)}
@@ -76,7 +76,9 @@ class Program:
         if values.size >= _SHARED:
             name = self._tables.setdefault(values.tobytes(), name)
         if name not in self._definitions:
-            rows = ([syntax.literal(value, self.single) for value in row] for row in values.tolist())
+            rows = (
+                [syntax.literal(value, self.single) for value in row] for row in values.tolist()
+            )
             self._define(name, _TABLES, syntax.table(self.real, name, rows))
             self._bytes[name] = values.size * (4 if self.single else 8)
         return name
@@ -91,7 +93,7 @@ class Program:
     def view(self, kind: Any, field: Field, array: str, root: str) -> View:
         """The whole of an array field that C calls ``array``."""
         sizes: Any = tuple(self.setting(kind, kind.fields[size]) for size in field.shape)
-        return View(array, sizes, *sizes[1:], root=root)
+        return View(array, sizes, sizes[1] if len(sizes) > 1 else ONE, root=root)
 
     def reached(self, code: str) -> list[str]:
         """The names of the definitions that ``code`` needs, in an order that C accepts."""

@@ -84,7 +84,7 @@ def test_it_learns_while_it_follows_set_points():
 def test_limits_and_a_delay(kind):
     controller = improved(BASES[kind], u_min=-1, u_max=1.2, du_max=0.3, delay=1)
     u = LOOP.run(controller, delay=1).u[0]
-    assert -1 <= u.min() and u.max() <= 1.2
+    assert u.min() >= -1 and u.max() <= 1.2
     assert np.abs(np.diff(u, prepend=0)).max() <= 0.3 + 1e-12
     assert controller.status.saving > 0.5
 

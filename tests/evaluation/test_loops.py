@@ -76,7 +76,9 @@ def parts(sys):
 def model(request, tmp_path):
     held = parts(LOOP.sys) | {"E": LOOP.E.tolist(), "Q": [[1]], "R": [[1e-3]], "dt": 0.1}
     held["base"], path = parts(control.ss(LOOP.base)), tmp_path / f"model.{request.param}"
-    variants = [{"name": name, "B": (k * LOOP.sys.B).tolist()} for name, k in [("a", 1.2), ("b", 0.8)]]
+    variants = [
+        {"name": name, "B": (k * LOOP.sys.B).tolist()} for name, k in [("a", 1.2), ("b", 0.8)]
+    ]
     if request.param == "json":
         path.write_text(json.dumps(held | {"variants": variants}))
     else:
@@ -106,7 +108,10 @@ def test_the_command_takes_signals_and_reports_on_the_loop(model, tmp_path, caps
 def test_the_baselines_are_as_strong_as_the_reference_tables(name, capsys):
     files = [str(shared("loops", name, file)) for file in ("model.json", "disturbance.csv")]
     assert main(["compare", *files, "--json"]) == 0
-    rows, (base, fxlms, hindsight, _) = json.loads(capsys.readouterr().out)["controllers"], LOOPS[name]
+    rows, (base, fxlms, hindsight, _) = (
+        json.loads(capsys.readouterr().out)["controllers"],
+        LOOPS[name],
+    )
     assert rows["base"]["cost"] == pytest.approx(base, rel=1e-5)
     assert rows["ftrl"]["share"] < rows["fxlms"]["share"] <= 1.05 * fxlms
     assert rows["hindsight"]["share"] == pytest.approx(hindsight, rel=0.05)

@@ -113,7 +113,8 @@ def test_two_controllers_compile_cleanly_into_one_program(compiler, tmp_path):
         "static engine_state a; static status_state b;\n"
         "int main(void) { engine_real y = 1, u; status_real x[2] = {1, 0}, v = 0;\n"
         "engine_init(&a); status_init(&b);\n"
-        "return !(engine_step(&a, &y, &u) == ENGINE_NO_SIGNALS && !status_step(&b, x, &v) && v < 0);}\n"
+        "int first = engine_step(&a, &y, &u), second = status_step(&b, x, &v);\n"
+        "return !(first == ENGINE_NO_SIGNALS && second == 0 && v < 0);}\n"
     )
     flags = [*STRICT, "-Wshadow", "-O2", "-lm", "-o", tmp_path / "both"]
     run(*compiler.split(), tmp_path / "main.c", *sources, *flags)

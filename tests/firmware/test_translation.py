@@ -27,7 +27,7 @@ def tail(values: Vector) -> float:
 
 
 def awkward(box: Box, a: int, b: int) -> float:
-    double = a / b - (a - b) * -(-a) + a // b % 3
+    double = a / b - (a - b) * -(-a) + a // b % 3  # noqa: B002 (C must not see --a)
     if 0 < a < b or (a == 7 and not b > 2):
         double -= 1.0 / (2.0 * b)
     elif box.n == 0:

@@ -112,7 +112,9 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
     dog.doubt *= 0.9998
     dog.record *= 0.999
     dog.grace = 0.999 * dog.grace + tiny
-    dog.excess = min(max(dog.excess + cost / (dog.usual + tiny) - SLACK, 0.0), MILD if dog.wary else EXCESS)
+    dog.excess = min(
+        max(dog.excess + cost / (dog.usual + tiny) - SLACK, 0.0), MILD if dog.wary else EXCESS
+    )
     if dog.wary:  # What the model claims for the base may be the learner's own doing.
         dog.usual += 0.0002 * min(dog.claimed - dog.usual, 0.0)
         return
