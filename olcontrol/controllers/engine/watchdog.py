@@ -118,7 +118,8 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
     if dog.wary:  # What the model claims for the base may be the learner's own doing.
         dog.usual += 0.0002 * min(dog.claimed - dog.usual, 0.0)
         return
-    if asked or (dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
+    hidden = dog.stake > SUDDEN * dog.usual
+    if asked or hidden or (dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
         boost = 1.0 + max(evidence - HINT, 0.0)
         dog.dither = min(FAINT * boost * dog.cost, PROBE * dog.stake)
         dog.wary = int(evidence > PROOF)
@@ -130,8 +131,9 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
 def _is_alarming(dog: Watchdog) -> bool:
     surge = dog.energy / (max(SURGE * dog.level, dog.grace) + SMALLEST * SMALLEST)
     costly = dog.excess >= EXCESS and (surge >= 1.0 or dog.convictions > 0 or dog.excess >= MILD)
-    # A howl may build up in the model alone, and cost its stake only when it is stopped.
-    calm = dog.cost < dog.usual and dog.stake < SURGE * dog.usual
+    # A howl may build up in the model alone, and cost its stake only when it is stopped. But so
+    # may a load that is cancelled well, and the probe tells the two apart for less than a look.
+    calm = dog.cost < dog.usual and (dog.stake < SURGE * dog.usual or not dog.wary)
     if (surge < 1.5 or calm) and not costly:
         return False
     rise = dog.total - dog.usual_total
