@@ -1,0 +1,66 @@
+"""Plants other than the model, declared or not."""
+
+import control
+import pytest
+from helpers import CASES, load_case
+from loops import LOOPS, load_loop, servo
+
+import olcontrol
+
+
+def shares(loop, **options):
+    """By variant: the share of the base's cost over the run, and over its last quarter."""
+    controller, found = loop.improve(**options), {}
+    for name, plant in loop.variants.items():
+        controller.reset()
+        own, base = loop.costs(controller, plant), loop.base_costs(plant)
+        late = len(own) * 3 // 4
+        found[name] = own.sum() / base.sum(), own[late:].sum() / base[late:].sum()
+    return found
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("hdd_dual_stage", 0.22), ("steering_mirror", 0.03), ("anc_headphone", 0.19)]
+)
+def test_told_the_variants_it_pays_on_each(name, most):
+    loop = load_loop(name)
+    for variant, (share, _) in shares(loop, variants=loop.variants).items():
+        assert share <= (0.86 if variant.startswith("open") else most), variant
+
+
+def test_a_variant_that_the_base_loses_is_left_out_by_name():
+    loop = servo()
+    with pytest.warns(UserWarning, match="does not stabilise the variant reversed"):
+        controller = loop.improve(variants={"heavy": 0.7 * loop.sys, "reversed": -loop.sys})
+    assert [name for name in controller.status.ledger if "variant" in name] == ["variant heavy"]
+
+
+def test_a_variant_of_another_order_under_lqr():
+    plant = control.ss(0.9, 1, 1, 0, 1)
+    slow = plant * control.ss(control.tf(0.3, [1, -0.7], 1))
+    hum = olcontrol.disturbances.sinusoids(3000, periods=[9, 200])
+    costs = [
+        olcontrol.simulate(slow, controller, hum, E=[[0], [0]], F=[[1]]).cost(1, 5)
+        for controller in (
+            olcontrol.design(plant, 1, 5, variants=[slow]),
+            olcontrol.controllers.design_lqr(plant, 1, 5),
+        )
+    ]
+    assert costs[0] < costs[1]
+
+
+def unguarded(controller):
+    controller._parts.guarded = 0
+    return controller
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_safety_costs_little_on_a_healthy_case(name):
+    case = load_case(name)
+    assert case.cost(case.design()) <= 1.05 * case.cost(unguarded(case.design()))
+
+
+@pytest.mark.parametrize("name", LOOPS)
+def test_safety_costs_little_on_a_healthy_loop(name):
+    loop = load_loop(name)
+    assert loop.costs(loop.improve()).sum() <= 1.05 * loop.costs(unguarded(loop.improve())).sum()
