@@ -103,7 +103,8 @@ class Game:
     def gamma(self):
         """The theorem's constant, from the response of the whole loop to a unit stake."""
         model, leak = self.problem.sys, self.controller._blueprint.leak
-        K = control.dlqr(model.A, model.B, model.C.T @ self.problem.Q @ model.C, self.problem.R)[0]
+        weight = model.C.T @ self.problem.Q @ model.C
+        K = control.dlqr(model.A, model.B, (weight + weight.T) / 2, self.problem.R)[0]
         energy = np.zeros(6000)
         for v in np.linalg.inv(np.linalg.cholesky(leak.S)):
             x, delta, xi = (np.zeros(len(each.A)) for each in (self.real, model, leak))

@@ -25,7 +25,7 @@ def shares(loop, **options):
 def test_told_the_variants_it_pays_on_each(name, most):
     loop = load_loop(name)
     for variant, (share, _) in shares(loop, variants=loop.variants).items():
-        assert share <= (0.86 if variant.startswith("open") else most), variant
+        assert share <= (0.86 if "open" in variant else most), variant
 
 
 def test_a_variant_that_the_base_loses_is_left_out_by_name():
