@@ -17,6 +17,7 @@ from olcontrol.files import read_model, read_record
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("OLCONTROL_DATA", ROOT.parent / "shared"))
+sys.path.append(str(ROOT / "tests"))  # The loops, the random plants and the C builds are theirs.
 FIGURES = ROOT / "docs" / "figures"
 CASES = (
     "quadrotor_wind",

@@ -40,8 +40,9 @@ def endure(case):
         for key, controller in players.items():
             run, states[key] = carry_on(case, controller, makers[name](seed), states[key])
             costs[key] = run.stage_costs(case.Q, case.R)[STRETCH // 2 :].sum()
-            if run.diverged or not np.isfinite(controller._s.state).all():
-                raise SystemExit(f"{key} is not finite after {controller._s.steps} steps.")
+            arrays = controller._parts.arrays("state").values()
+            if run.diverged or not all(np.isfinite(array).all() for array in arrays):
+                raise SystemExit(f"{key} is not finite in stretch {seed}.")
         if name != "silence":
             shares[name].append(costs["ftrl"] / costs["lqr"])
         memory.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)

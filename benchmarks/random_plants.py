@@ -3,15 +3,14 @@
 The first seed is the argument. Seeds below 1000 were used to choose constants.
 """
 
-import runpy
 import sys
 
 import numpy as np
-from common import ROOT, table
+from common import table
+from generated import trial as drawn
 
 from olcontrol import Fault
 
-GENERATED = runpy.run_path(str(ROOT / "tests" / "generated.py"))
 COUNT = 200
 
 
@@ -29,7 +28,7 @@ def random_fault(rng, start):
 
 def measure(seed):
     """Healthy share of the base's cost, the price of safety, and the share under a fault."""
-    trial, rng = GENERATED["trial"](seed), np.random.default_rng([seed, 1])
+    trial, rng = drawn(seed), np.random.default_rng([seed, 1])
     base, unguarded = trial.cost(trial.plain()), trial.learner()
     unguarded._parts.guarded = 0
     own = trial.cost(trial.learner())

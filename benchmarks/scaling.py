@@ -34,7 +34,8 @@ def main():
             ratios.append(times[-1] / np.median(timed(peer, peer_states)))
         controller.reset()
         tail = np.percentile(timed(controller.step, states), 99.9)
-        kilobytes = controller._s.block.nbytes // 1000
+        arrays = controller._parts.arrays("setting", "state", "scratch").values()
+        kilobytes = sum(array.nbytes for array in arrays) // 1000
         return (
             f"{np.median(times):.1f} ({np.median(ratios):.2f})",
             kilobytes,

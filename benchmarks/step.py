@@ -1,9 +1,10 @@
-"""Time the public step beside a bare -K @ x and one TinyMPC solve, on the quadrotor."""
+"""Time the public step beside a bare -K @ x and one TinyMPC solve on the quadrotor."""
 
 import numpy as np
-from common import hardware, mean_time, own_states, quadrotor, table, timed, tinympc_step
+from common import SHARED, hardware, mean_time, own_states, quadrotor, table, timed, tinympc_step
+from loops import load_loop
 
-REPEATS = 31
+REPEATS = 15
 
 
 def afresh(clock, step, states):
@@ -11,6 +12,23 @@ def afresh(clock, step, states):
     if hasattr(step, "__self__"):
         step.__self__.reset()
     return clock(step, states)
+
+
+def with_noise(case):
+    """A controller, and what it measures with noise of 2% of each state's RMS."""
+    controller, seen, rng = case.design(), [], np.random.default_rng(0)
+    sizes = 0.02 * np.sqrt(np.mean(np.square(own_states(case, controller)), axis=0))
+    x = np.zeros(len(case.A))
+    for d in case.d.T:
+        seen.append(x + sizes * rng.standard_normal(len(x)))
+        x = case.A @ x + case.B @ controller.step(seen[-1]) + case.E @ d
+    return controller.step, seen
+
+
+def headphone():
+    loop = load_loop("anc_headphone")
+    controller = loop.improve(variants=loop.variants)
+    return controller.step, list(loop.run(controller, d=loop.d[:12_000]).y.T.copy())
 
 
 def main():
@@ -23,7 +41,10 @@ def main():
         "-K @ x": (lambda x: -K @ x, states),
         "step, E not given": (free.step, states),
         "step, E given": (told.step, own_states(case, told)),
+        "step, noise on every sensor": with_noise(case),
     }
+    if (SHARED / "loops").is_dir():
+        contenders["anc_headphone, told its variants"] = headphone()
     # Contenders take turns, so that a change in the machine's load falls on all of them.
     found = {name: [] for name in contenders}
     for _ in range(REPEATS):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from helpers import ROOT, cart
+from scipy.io import wavfile
 
 from olcontrol.cli import main
 from olcontrol.controllers import design_lqr
@@ -39,6 +40,13 @@ def test_robot_loop():
     status = example("robot_loop")["controller"].status
     assert (status.steps, status.guard_events) == (5901, 0)
     assert status.saving > 0.1
+
+
+def test_noise_cancelling():
+    example("noise_cancelling")
+    before, after = (wavfile.read(f"out/noise/{name}.wav")[1] for name in ("before", "after"))
+    assert len(before) == len(after) == 32_000
+    assert after.std() < before.std() / 3
 
 
 def test_earthquake():

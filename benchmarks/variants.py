@@ -1,0 +1,45 @@
+"""Cost on each measured variant of a loop, told of them or not; and what safety costs when well."""
+
+import numpy as np
+from common import CASES, load_case, require_data, table
+from loops import LOOPS, load_loop
+
+
+def shares(loop, **options):
+    """A row per variant: the share of the base's cost over the run, and over its last quarter."""
+    controller, rows = loop.improve(**options), []
+    for plant in loop.variants.values():
+        controller.reset()
+        own, base = loop.costs(controller, plant), loop.base_costs(plant)
+        late = len(base) * 3 // 4
+        rows.append([own.sum() / base.sum(), own[late:].sum() / base[late:].sum()])
+    return np.array(rows)
+
+
+def price(make, cost):
+    """Cost over that of the same learner with no ledger and no watchdog."""
+    bare = make()
+    bare._parts.guarded = 0
+    return f"{cost(make()) / cost(bare):.3f}"
+
+
+def main():
+    require_data()
+    loops, rows = {name: load_loop(name) for name in LOOPS}, []
+    for name, loop in loops.items():
+        if loop.variants:
+            told, untold = shares(loop, variants=loop.variants)[:, 0], shares(loop)
+            summary = np.median(told), told.max(), np.median(untold[:, 0]), *untold.max(axis=0)
+            rows.append([name, len(told), *summary, np.sum(untold[:, 0] > 3)])
+    header = ["told: median", "worst", "not told: median", "worst", "worst last quarter", "above 3"]
+    table(["loop", "variants", *header], rows)
+    prices = {name: price(case.design, case.cost) for name in CASES for case in [load_case(name)]}
+    for name, loop in loops.items():
+        prices[name] = price(
+            loop.improve, lambda controller, loop=loop: loop.costs(controller).sum()
+        )
+    table(["healthy", "cost over no safety"], prices.items())
+
+
+if __name__ == "__main__":
+    main()
