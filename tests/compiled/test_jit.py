@@ -1,4 +1,4 @@
-"""The cache, and running with no compiler. Each test starts Python afresh, on a cache of its own."""
+"""The cache, and running with no compiler. Each test starts Python afresh."""
 
 import os
 import subprocess
