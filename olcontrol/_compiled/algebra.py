@@ -42,7 +42,8 @@ def blend(out: Vector, keep: float, factor: float, source: Vector) -> None:
 def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     j = 0
     while j + LANES < len(out):  # Two sums at once hide the latency of the multiply-add.
-        a = b = zeros()
+        a = zeros()
+        b = zeros()
         k = 0
         while k < len(weights):
             row = rows[k]
@@ -109,11 +110,13 @@ def flush(values: Vector, least: float) -> None:
 
 
 def _correlate_lanes(out: Vector, weights: Vector, signal: Vector) -> None:
-    for i in range(0, len(out), LANES):
+    i = 0
+    while i < len(out):
         total = zeros()
         for k in range(len(weights)):
             total = fma(weights[k], load(signal, i + k), total)
         store(out, i, 1.0, total)
+        i += LANES
 
 
 @accelerated(_correlate_lanes)

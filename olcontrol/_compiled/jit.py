@@ -1,7 +1,7 @@
 """How kernels are compiled and cached. With NUMBA_DISABLE_JIT=1 they run as plain Python.
 
-A kernel keeps to the subset of Python that docs/architecture.md describes, so that it can also be
-written out as C.
+A kernel keeps to the subset of Python that docs/architecture.md describes. `lowering` writes it as
+LLVM, and Numba optimises that, caches it and calls it.
 """
 
 from __future__ import annotations
@@ -19,7 +19,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from olcontrol._compiled.part import Part, numba_type
+from olcontrol._compiled.lowering import call_kernel
+from olcontrol._compiled.part import Part
+from olcontrol._compiled.values import BYTES, WORD, View
 
 # This logger has no handler of its own, so by default its messages reach the terminal.
 _log = logging.getLogger("olcontrol.compile")
@@ -27,39 +29,35 @@ _log = logging.getLogger("olcontrol.compile")
 PLAIN = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 # Kernels never allocate, and counting references would cost more than their arithmetic.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_OUTER: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OUTER | {"no_cpython_wrapper": True}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Mark a function that only other kernels call. Its ``source`` is the plain function."""
+    """Mark a function that keeps to the subset."""
     return accelerated(function)(function)
 
 
 def accelerated(quicker: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """Mark a `kernel` for which Numba compiles the equivalent ``quicker`` instead."""
+    """Mark a `kernel` for which the equivalent ``quicker`` is compiled instead."""
 
     def mark(function: _Function) -> _Function:
-        compiled: Any = function if PLAIN else numba.njit(**_INNER)(quicker)
-        compiled.source = function
-        return compiled  # type: ignore[no-any-return]
+        function.native = quicker  # type: ignore[attr-defined]
+        return function
 
     return mark
 
 
-@intrinsic
-def _call(typing: Any, law: Any, part: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        pointer = ir.FunctionType(word, [word]).as_pointer()
-        return builder.call(builder.inttoptr(arguments[0], pointer), arguments[1:])
-
-    return types.int64(types.int64, types.int64), build
+def call(law: Any, part: Any) -> int:
+    """In a kernel, run what `law_handle` returned on what `handle` returned."""
+    return law(part)  # type: ignore[no-any-return]
 
 
-# call(law, part): run what `law_handle` returned on what `handle` returned.
-call: Any = (lambda law, part: law(part)) if PLAIN else _call
+def _build_call(builder: Any, law: Any, part: Any) -> Any:
+    pointer = ir.FunctionType(WORD, [WORD]).as_pointer()
+    return builder.call(builder.inttoptr(law, pointer), [part])
+
+
+call.build = _build_call  # type: ignore[attr-defined]
 
 
 def handle(part: Part) -> Any:
@@ -67,38 +65,63 @@ def handle(part: Part) -> Any:
     return part if PLAIN else part.address
 
 
-def opener(kind: Any) -> Any:
-    """A function that, in compiled code, turns a `handle` back into a part of this class."""
-
-    def open_part(typing: Any, address: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-        return numba_type(kind)(types.int64), build
-
-    return (lambda part: part) if PLAIN else intrinsic(open_part)
+def law_handle(law: Callable[[Any], int]) -> Any:
+    """Compile or load a kernel from one part to a code, for `call`."""
+    return law if PLAIN else _compiled(_run_law, None, False, law).address
 
 
-def law_handle(function: Callable[[Any], int]) -> Any:
-    """Compile or load a function from a part's `handle` to a code, for `call`."""
-    return function if PLAIN else _compiled(function, None).address
+def kernel_entry(function: Callable[..., int], kinds: str, nogil: bool = False) -> Any:
+    """Compile or load a kernel that Python calls, with one tuple of exactly these Numba types."""
+    if PLAIN:
+        return lambda arguments: function(*arguments)
+    return _compiled(_run_kernel, f"int64(Tuple(({kinds},)))", nogil, function)
 
 
 def entry(function: Callable[..., Any], signature: str, nogil: bool = False) -> Any:
-    """Compile or load a function that Python calls, with arguments of exactly this signature."""
+    """Compile or load an ordinary Numba function, with arguments of exactly this signature."""
     return function if PLAIN else _compiled(function, signature, nogil)
 
 
+_lowered: Any = None  # Each copy of the next two functions has its own kernel under this name.
+
+
+def _run_law(part: int) -> Any:
+    return _lowered((part,))
+
+
+def _run_kernel(arguments: Any) -> Any:
+    return _lowered(arguments)
+
+
+def _as_intrinsic(function: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        arguments = []
+        for i, kind in enumerate(signature.args[0]):
+            value = builder.extract_value(packed[0], i)
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                shape, strides = (
+                    tuple(builder.extract_value(each, axis) for axis in range(kind.ndim))
+                    for each in (array.shape, array.strides)
+                )
+                value = View(builder.bitcast(array.data, BYTES), shape, strides)
+            arguments.append(value)
+        return call_kernel(builder, function, arguments)
+
+    return intrinsic(lambda typing, arguments: (types.int64(arguments), build))
+
+
 @cache
-def _compiled(function: Any, signature: str | None, nogil: bool = False) -> Any:
+def _compiled(function: Any, signature: str | None, nogil: bool, inner: Any = None) -> Any:
+    names = function.__globals__ | {"_lowered": _as_intrinsic(inner)}
+    named = python_types.FunctionType(function.__code__, names)
     # Numba notices edits to this function's file only, not to the kernels that it calls.
-    named = python_types.FunctionType(function.__code__, function.__globals__)
-    named.__qualname__ = name = f"{function.__name__}_{_source_fingerprint()}"
+    named.__qualname__ = name = f"{(inner or function).__name__}_{_source_fingerprint()}"
 
     def build(cached: bool) -> Any:
         if signature is None:
             return numba.cfunc("int64(int64)", cache=cached, **_OPTIONS)(named)
-        dispatcher = numba.njit(cache=cached, nogil=nogil, **_OUTER)(named)
+        dispatcher = numba.njit(cache=cached, nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(named)
         _KEPT.append(dispatcher)
         return dispatcher.compile(signature)
 

@@ -7,34 +7,28 @@ These primitives name the vector operations outright; LLVM maps them to whatever
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
 
-from olcontrol._compiled.views import VECTOR, WORD
+from olcontrol._compiled.values import ADJACENT, REAL, WORD, Place, View, read, write
 
 LANES = 8
-_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_FLOATS = ir.VectorType(REAL, LANES)
+_FUSED = ["contract"]
 
 
-class _LanesType(types.Type):
-    """LLVM's vector of `LANES` doubles."""
+@dataclass(frozen=True)
+class _Primitive:
+    """What only an accelerated kernel may call."""
+
+    build: Callable[..., Any]
 
 
-_lanes = _LanesType("lanes")
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _FLOATS)
-
-
-def _pointer(builder: Any, row: Any, start: Any) -> Any:
-    first = builder.gep(builder.extract_value(row, 0), [start])
-    return builder.bitcast(first, _FLOATS.as_pointer())
+def _place(builder: Any, row: View, start: Any) -> Place:
+    return Place(builder.gep(row.data, [builder.mul(start, ADJACENT)]), _FLOATS, "arrays")
 
 
 def _broadcast(builder: Any, scalar: Any) -> Any:
@@ -43,45 +37,28 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
-@intrinsic
-def _load(typing: Any, row: Any, start: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(builder, *arguments), align=8)
-
-    return _lanes(VECTOR, types.int64), build
+def _fma(builder: Any, scalar: Any, value: Any, total: Any) -> Any:
+    product = builder.fmul(_broadcast(builder, scalar), value, flags=_FUSED)
+    return builder.fadd(product, total, flags=_FUSED)
 
 
-@intrinsic
-def _store(typing: Any, row: Any, start: Any, keep: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        row, start, keep, value = arguments
-        pointer = _pointer(builder, row, start)
-        old = builder.load(pointer, align=8)
-        kept = builder.fadd(builder.fmul(_broadcast(builder, keep), old), value)
-        value = builder.select(builder.fcmp_ordered("==", keep, keep.type(0)), value, kept)
-        left = _broadcast(builder, builder.sub(builder.extract_value(row, 1), start))
-        inside = builder.icmp_signed("<", ir.VectorType(WORD, LANES)(list(range(LANES))), left)
-        builder.store(builder.select(inside, value, old), pointer, align=8)
-        return context.get_dummy_value()
-
-    return types.none(VECTOR, types.int64, types.float64, _lanes), build
+def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
+    place, left = _place(builder, row, start), builder.sub(row.shape[0], start)
+    old = read(builder, place)
+    fresh = builder.fcmp_ordered("==", keep, REAL(0))
+    value = builder.select(fresh, value, _fma(builder, keep, old, value))
+    with builder.if_else(builder.icmp_signed(">=", left, WORD(LANES))) as (whole, partial):
+        with whole:
+            write(builder, place, value)
+        with partial:
+            order = ir.VectorType(WORD, LANES)(list(range(LANES)))
+            inside = builder.icmp_signed("<", order, _broadcast(builder, left))
+            write(builder, place, builder.select(inside, value, old))
 
 
-@intrinsic
-def _fma(typing: Any, scalar: Any, value: Any, total: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(_broadcast(builder, arguments[0]), arguments[1], flags=["contract"])
-        return builder.fadd(product, arguments[2], flags=["contract"])
-
-    return _lanes(types.float64, _lanes, _lanes), build
-
-
-@intrinsic
-def _zeros(typing: Any) -> Any:
-    return _lanes(), lambda context, builder, signature, arguments: _FLOATS(None)
-
-
-load: Any = _load  # load(row, start): row[start : start + 8]
-store: Any = _store  # store(row, start, keep, value): keep * row + value, as far as the row goes
-fma: Any = _fma  # fma(a, lanes, total): a * lanes + total
-zeros: Any = _zeros
+# load(row, start) is row[start : start + 8], and fma(a, lanes, total) is a * lanes + total.
+# store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
+load: Any = _Primitive(build=lambda builder, *at: read(builder, _place(builder, *at)))
+store: Any = _Primitive(build=_store)
+fma: Any = _Primitive(build=_fma)
+zeros: Any = _Primitive(build=lambda builder: _FLOATS(None))

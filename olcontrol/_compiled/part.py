@@ -1,4 +1,4 @@
-"""A part of a controller: named numbers and arrays, seen alike from Python, Numba and C.
+"""A part of a controller: named numbers and arrays, seen alike from Python, LLVM and C.
 
 A subclass declares its fields. A `setting` is fixed by the design, `state` is what is saved, and
 `scratch` means nothing between steps. An array's dimensions name ``int`` settings of the same
@@ -10,16 +10,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
-from numba import types
-from numba.extending import models, register_model
 
 from olcontrol._checks import Array
 from olcontrol._compiled.lanes import LANES
-from olcontrol._compiled.views import MATRIX, VECTOR
 
 Vector = Array
 Matrix = Array
@@ -27,7 +23,6 @@ Count = int  # An int that C keeps in 64 bits.
 Total = float  # A float that C keeps in double precision.
 
 _WORDS = {"int": 1, "Count": 1, "float": 1, "Total": 1, "Vector": 2, "Matrix": 4}
-_TYPES = {"int": types.int64, "Count": types.int64, "Vector": VECTOR, "Matrix": MATRIX}
 
 
 @dataclass(frozen=True)
@@ -98,7 +93,11 @@ class Part:
             elif field.shape:
                 shape = [values[size] for size in field.shape]
                 self.cells[name] = view = _padded_zeros(shape)
-                words = [view.ctypes.data, *shape, -(-shape[-1] // LANES) * LANES]
+                words = [
+                    view.ctypes.data,
+                    *shape,
+                    8 * LANES * -(-shape[-1] // LANES),
+                ]  # Its stride.
                 header[field.word : field.word + 2 * len(shape)] = words[: 2 * len(shape)]
         self._move_to(header)
         for name, value in values.items():
@@ -156,25 +155,3 @@ def _padded_zeros(shape: list[int]) -> Array:
     raw = np.full(size + 2 * LANES, 0.0)
     rows = raw[-raw.ctypes.data // 8 % LANES :][:size].reshape(*shape[:-1], stride)
     return rows[..., : shape[-1]]
-
-
-class _PartType(types.Record):
-    """A record whose members may be views. NumPy has no type for those, so it sees only bytes."""
-
-    @property
-    def dtype(self) -> Any:
-        return np.dtype((np.void, self.size))
-
-
-register_model(_PartType)(models.RecordModel)
-
-
-@cache
-def numba_type(kind: Any) -> Any:
-    """How Numba sees a part of this class: a pointer to its header."""
-    members: list[Any] = []
-    for name, field in kind.fields.items():
-        inner = field.role == "part"
-        member = numba_type(field.kind) if inner else _TYPES.get(field.kind, types.float64)
-        members.append((name, {"type": member, "offset": 8 * field.word}))
-    return _PartType(members, 8 * kind.words, aligned=True)

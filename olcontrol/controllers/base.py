@@ -19,7 +19,7 @@ from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import describe
 
 _ARRAY, _FLOAT = np.ndarray, np.dtype(float)
-_BOUND = ("_kernel", "_law", "_handle", "_ports", "_u")
+_BOUND = ("_kernel", "_law", "_handle", "_port", "_ports", "_u")
 
 
 @runtime_checkable
@@ -34,7 +34,7 @@ class Controller(Protocol):
 
 
 class CompiledController:
-    """A controller whose whole step runs in one compiled call, on a part that begins with ports."""
+    """A controller whose whole step runs in one compiled call, on a part that has ports."""
 
     _LAW: ClassVar[Callable[[Any], int]]
     _MEASURED = "x"  # What errors call the measurement.
@@ -47,9 +47,9 @@ class CompiledController:
 
     def _bind(self) -> None:
         """Compile now, and keep at hand what `step` touches."""
-        self._kernel = jit.entry(step_once, STEP_ONCE)
+        self._kernel = jit.kernel_entry(step_once, STEP_ONCE)
         self._law, self._handle = jit.law_handle(type(self)._LAW), jit.handle(self._parts)
-        self._ports = self._parts.ports.cells
+        self._port, self._ports = jit.handle(self._parts.ports), self._parts.ports.cells
         self._u = self._ports["u"]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class CompiledController:
                 ports["y"][...], ports["dropped"][()] = 0, 1
             else:
                 self._fill("y", y, measured)
-            code = self._kernel(self._law, self._handle, ports["y"])
+            code = self._kernel((self._law, self._handle, self._port, ports["y"]))
         except ValueError:
             ports["missed"][()] = 1  # The plant moves on while the caller handles the error.
             raise
@@ -200,7 +200,7 @@ class StateFeedback(CompiledController):
             and x.dtype is _FLOAT
             and applied is x_ref is u_ref is signals is None
         ):
-            code = self._kernel(self._law, self._handle, x)
+            code = self._kernel((self._law, self._handle, self._port, x))
             return self._after(code, x) if code else self._u.copy()
         return self._step(x, applied, x_ref, u_ref, signals)
 
@@ -252,6 +252,6 @@ class OutputFeedback(CompiledController):
             and y.dtype is _FLOAT
             and applied is y_ref is u_ref is signals is None
         ):
-            code = self._kernel(self._law, self._handle, y)
+            code = self._kernel((self._law, self._handle, self._port, y))
             return self._after(code, y) if code else self._u.copy()
         return self._step(y, applied, y_ref, u_ref, signals)

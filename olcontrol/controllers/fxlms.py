@@ -6,13 +6,11 @@ out of y, which leaves the output under the base alone. That and any signals are
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from olcontrol import _checks
 from olcontrol._compiled.algebra import blend, combine, dot
-from olcontrol._compiled.jit import kernel, opener
+from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers import fittings
 from olcontrol.controllers.actuator import Actuator, note_applied, send
@@ -136,13 +134,6 @@ def filtered_x_step(s: FilteredX) -> int:
     return OK
 
 
-_open = opener(FilteredX)
-
-
-def _filtered_x_law(handle: Any) -> int:
-    return filtered_x_step(_open(handle))
-
-
 def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int = 0) -> FilteredX:
     from scipy.linalg import block_diag
 
@@ -185,7 +176,7 @@ def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int =
 class FxLMSController(OutputFeedback):
     """Normalised, leaky filtered-x LMS in internal-model form."""
 
-    _LAW = _filtered_x_law
+    _LAW = filtered_x_step
 
     def __init__(
         self, problem: Problem, taps: int, rate: float, leak: float = 0.0, signals: int = 0
@@ -199,7 +190,7 @@ class FxLMSController(OutputFeedback):
 class LinearBase(OutputFeedback):
     """The base alone, within the limits."""
 
-    _LAW = _filtered_x_law
+    _LAW = filtered_x_step
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, _parts(problem, 0, 0.0, 0.0))

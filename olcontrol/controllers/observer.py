@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from olcontrol import _checks
 from olcontrol._compiled.algebra import dot
-from olcontrol._compiled.jit import opener
+from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, setting, state
 from olcontrol.controllers.base import StateFeedback
 from olcontrol.controllers.ports import OK, Ports
@@ -24,11 +22,8 @@ class _Observer(Part):
     v: Vector = state("m")
 
 
-_open = opener(_Observer)
-
-
-def _observer_law(handle: Any) -> int:
-    s = _open(handle)
+@kernel
+def _observer_law(s: _Observer) -> int:
     if sense(s.regulation, s.ports):
         for j in range(s.m):
             s.v[j] += s.bandwidth * (dot(s.gain[j], s.regulation.estimator.e) - s.v[j])

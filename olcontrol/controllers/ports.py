@@ -6,7 +6,7 @@ from typing import Any
 
 from olcontrol._checks import Array
 from olcontrol._compiled.algebra import LARGEST
-from olcontrol._compiled.jit import PLAIN, call, kernel, opener
+from olcontrol._compiled.jit import call, kernel
 from olcontrol._compiled.part import Part, Vector, scratch, setting, state
 
 # What a step returns. Positive values are a controller's own events.
@@ -14,7 +14,7 @@ OK, BAD_SAMPLE, BAD_LENGTH = 0, -1, -2
 
 
 class Ports(Part):
-    """The first part of every compiled controller, so that the two share an address."""
+    """Every compiled controller has this part."""
 
     p: int = setting()
     m: int = setting()
@@ -32,9 +32,6 @@ class Ports(Part):
     u: Vector = scratch("m")
 
 
-open_ports: Any = (lambda parts: parts.ports) if PLAIN else opener(Ports)
-
-
 @kernel
 def usable(values: Vector) -> bool:
     """Whether every value is finite, and small enough to square."""
@@ -44,9 +41,9 @@ def usable(values: Vector) -> bool:
     return fine
 
 
-def step_once(law: Any, controller: Any, y: Array) -> int:
+@kernel
+def step_once(law: Any, controller: Any, ports: Ports, y: Array) -> int:
     """One step of ``law`` on the measurement ``y``."""
-    ports = open_ports(controller)
     if len(y) != ports.p or (ports.k > 0 and not ports.has_signals):
         return BAD_LENGTH
     for i in range(len(y)):
@@ -57,4 +54,4 @@ def step_once(law: Any, controller: Any, y: Array) -> int:
     return call(law, controller)
 
 
-STEP_ONCE = "int64(int64, int64, float64[:])"  # Strided, so that a column needs no copy.
+STEP_ONCE = "int64, int64, int64, float64[:]"  # Strided, so that a column needs no copy.

@@ -6,9 +6,9 @@ from typing import Any
 
 from olcontrol._checks import Array
 from olcontrol._compiled.algebra import combine
-from olcontrol._compiled.jit import call, opener
+from olcontrol._compiled.jit import call, kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol.controllers.ports import BAD_SAMPLE, OK, open_ports, usable
+from olcontrol.controllers.ports import BAD_SAMPLE, OK, Ports, usable
 
 
 class Rig(Part):
@@ -25,13 +25,12 @@ class Rig(Part):
     work: Vector = scratch("n")
 
 
-_open = opener(Rig)
-
-
+@kernel
 def run_loop(
     law: Any,
     controller: Any,
-    plant: Any,
+    ports: Ports,
+    rig: Rig,
     w: Array,
     noise: Array,
     signals: Array,
@@ -40,7 +39,7 @@ def run_loop(
     u: Array,
 ) -> int:
     """Close the loop from row ``t`` to the end of w, or to a step that does not return OK."""
-    ports, rig, n = open_ports(controller), _open(plant), x.shape[1]
+    n = len(x[0])
     while rig.t < len(w):
         t = rig.t
         for i in range(n):
@@ -57,7 +56,8 @@ def run_loop(
             return BAD_SAMPLE
         code = call(law, controller)
         for j in range(ports.m):
-            u[t, j] = rig.xu[rig.n + j] = ports.u[j]
+            u[t, j] = ports.u[j]
+            rig.xu[rig.n + j] = ports.u[j]
         combine(rig.work, 0.0, rig.xu, rig.model)
         for i in range(rig.n):
             rig.xu[i] = rig.work[i] + w[t, i] if i < n else rig.work[i]
@@ -67,4 +67,4 @@ def run_loop(
     return OK
 
 
-RUN_LOOP = "int64(int64, int64, int64" + ", float64[:, ::1]" * 6 + ")"
+RUN_LOOP = "int64, int64, int64, int64" + ", float64[:, ::1]" * 6

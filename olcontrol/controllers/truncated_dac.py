@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from olcontrol import _checks
 from olcontrol._compiled.algebra import blend, combine, correlate, dot
-from olcontrol._compiled.jit import kernel, opener
+from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.base import StateFeedback
 from olcontrol.controllers.ports import OK, Ports
@@ -59,11 +58,8 @@ class _Descent(Part):
     block: Matrix = scratch("m", "signals")
 
 
-_open = opener(_Descent)
-
-
-def _descent_law(handle: Any) -> int:
-    s = _open(handle)
+@kernel
+def _descent_law(s: _Descent) -> int:
     sense(s.regulation, s.ports)
     _remember(s)
     _replay(s)
@@ -117,16 +113,18 @@ class TruncatedDACController(StateFeedback):
 def _remember(s: _Descent) -> None:
     """Store each disturbance twice, so that the ring can be read without wrapping."""
     length = len(s.bounds) + s.span
-    s.newest = (s.newest - 1) % length
+    s.newest = (s.newest + length - 1) % length
     e = s.regulation.estimator.e
     for c in range(len(s.past)):
-        s.past[c, s.newest] = s.past[c, s.newest + length] = dot(e, s.directions[c])
+        s.past[c, s.newest] = dot(e, s.directions[c])
+        s.past[c, s.newest + length] = s.past[c, s.newest]
 
 
 @kernel
 def _replay(s: _Descent) -> None:
     """The feed-forward that today's M would have given at each recent step, and the state."""
-    m, span = s.m, s.span
+    m = s.m
+    span = s.span
     for j in range(m):
         blend(s.window[j], 0.0, 0.0, s.window[j])
     for c in range(len(s.past)):
@@ -159,11 +157,14 @@ def _descend(s: _Descent) -> None:
 @kernel
 def _project(s: _Descent, lag: int) -> None:
     """Clip the singular values of one lag of M."""
-    m, r, bound, block = s.m, len(s.past), s.bounds[lag], s.block
+    m = s.m
+    r = len(s.past)
+    bound = s.bounds[lag]
+    block = s.block
     total = 0.0
     for i in range(s.pairs):
-        total += s.M[i, lag] ** 2
-    if total <= bound**2:
+        total += s.M[i, lag] * s.M[i, lag]
+    if total <= bound * bound:
         return
     for j in range(m):
         blend(block[j], 0.0, 0.0, block[j])
@@ -186,12 +187,19 @@ def _orthogonalise_rows(block: Matrix, width: int) -> None:
         done = True
         for i in range(len(block)):
             for j in range(i):
-                a, b = block[i], block[j]
-                aa, bb, ab = dot(a[:width], a), dot(b[:width], b), dot(a[:width], b)
+                a = block[i]
+                b = block[j]
+                aa = dot(a[:width], a)
+                bb = dot(b[:width], b)
+                ab = dot(a[:width], b)
                 if abs(ab) > 1e-14 * (aa + bb):
-                    done, angle = False, math.atan2(2 * ab, aa - bb) / 2
-                    cos, sin = math.cos(angle), math.sin(angle)
+                    done = False
+                    spread = abs(aa - bb) + math.sqrt((aa - bb) * (aa - bb) + 4 * ab * ab)
+                    tan = (2 * ab if aa >= bb else -2 * ab) / spread
+                    cos = 1 / math.sqrt(1 + tan * tan)
                     for k in range(len(a)):
-                        a[k], b[k] = cos * a[k] + sin * b[k], cos * b[k] - sin * a[k]
+                        first = a[k]
+                        a[k] = cos * (first + tan * b[k])
+                        b[k] = cos * (b[k] - tan * first)
         if done:
             return

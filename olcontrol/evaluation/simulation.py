@@ -158,9 +158,10 @@ def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
 
 
 def _run_compiled(controller: CompiledController, rig: Rig, w: Array, *rest: Array) -> bool:
-    advance = jit.entry(run_loop, RUN_LOOP, nogil=True)
+    advance = jit.kernel_entry(run_loop, RUN_LOOP, nogil=True)
+    handles = controller._law, controller._handle, controller._port, jit.handle(rig)
     while rig.t < len(w):
-        code = advance(controller._law, controller._handle, jit.handle(rig), w, *rest)
+        code = advance((*handles, w, *rest))
         if code == BAD_SAMPLE:
             return False
         if code != OK:

@@ -13,6 +13,7 @@ from functools import reduce
 from typing import Any
 
 from olcontrol._compiled import algebra
+from olcontrol._compiled.expressions import refuse
 from olcontrol.firmware import syntax
 from olcontrol.firmware.program import SINGLE, Program
 from olcontrol.firmware.values import (
@@ -50,10 +51,7 @@ class Expressions(ast.NodeVisitor):
         self.scope: ChainMap[str, Any] = ChainMap()
 
     def generic_visit(self, node: ast.AST) -> Any:
-        raise NotImplementedError(
-            f"`{ast.unparse(node)}` in {self.source.__name__} is outside the subset of Python that "
-            "kernels keep to; see docs/architecture.md."
-        )
+        return refuse(node, self.source)
 
     def _global(self, module: Any, name: str, node: ast.AST) -> Any:
         value = getattr(module, name, getattr(builtins, name, None))
@@ -183,7 +181,8 @@ class Expressions(ast.NodeVisitor):
         if function in _LIBRARY:
             name = _LIBRARY[function] + "f" * self.program.single
             return Number(f"{name}({self._cast(arguments[0], 'float').code})", "float")
-        source = getattr(function, "source", function)
-        if not getattr(source, "__module__", "").startswith(("olcontrol", self.source.__module__)):
+        if not getattr(function, "__module__", "").startswith(
+            ("olcontrol", self.source.__module__)
+        ):
             self.generic_visit(node)
-        return self.call(source, arguments)
+        return self.call(function, arguments)

@@ -30,10 +30,9 @@ class _Line:
 
 def translate(program: Program, kernel: Any) -> Function:
     """Add a kernel, and all that it calls, to the program."""
-    source = getattr(kernel, "source", kernel)
-    if source not in program.functions:
-        program.functions[source] = Function(program, source)
-    return program.functions[source]  # type: ignore[no-any-return]
+    if kernel not in program.functions:
+        program.functions[kernel] = Function(program, kernel)
+    return program.functions[kernel]  # type: ignore[no-any-return]
 
 
 class Function(ast.NodeVisitor):

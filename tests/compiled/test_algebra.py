@@ -22,11 +22,8 @@ class Sums(Part):
     form: float = state()
 
 
-_open = jit.opener(Sums)
-
-
-def _all_kernels(handle):
-    s = _open(handle)
+@jit.kernel
+def _all_kernels(s: Sums) -> int:
     s.form = algebra.quadratic(s.rows, s.z, s.lagged)
     algebra.flush(s.lagged, algebra.LARGEST)
     algebra.combine(s.combined[1 : s.n + 1], 0.5, s.z, s.rows)
@@ -40,7 +37,7 @@ def test_kernels_match_numpy_and_write_nothing_past_a_slice(n):
     rng = np.random.default_rng(n)
     rows, z, signal = rng.normal(size=(n, n)), rng.normal(size=n), rng.normal(size=2 * n + 8)
     s = Sums(n=n, long=len(signal), rows=rows, z=z, signal=signal, combined=1, blended=1)
-    jit.entry(_all_kernels, "int64(int64)")(jit.handle(s))
+    jit.kernel_entry(_all_kernels, "int64")((jit.handle(s),))
     assert_allclose(s.combined, np.r_[1, 0.5 + z @ rows, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.blended, np.r_[1, 0.5 + 3 * z, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.lagged, np.correlate(signal, z)[:n], atol=1e-12)

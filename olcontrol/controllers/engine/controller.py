@@ -8,7 +8,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from olcontrol._checks import Array
 from olcontrol.controllers import archive
 from olcontrol.controllers.base import CompiledController, OutputFeedback, StateFeedback
 from olcontrol.controllers.callables import Function, call_base, copied
@@ -48,11 +47,11 @@ class LearningController(CompiledController):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_half"}
 
-    def _step_in_halves(self, law: Any, handle: Any, y: Array) -> int:
+    def _step_in_halves(self, arguments: tuple[Any, ...]) -> int:
         """Sense, run each copy of the callable base, and act."""
         engine, twins = self._parts, self._parts.shadows
         engine.half = step.FIRST
-        if (code := self._half(law, handle, y)) != OK:
+        if (code := self._half(arguments)) != OK:
             return code
         m, seen, failure = twins.m, twins.inputs[:, : twins.p], None
         for i, base in enumerate(self._bases):
@@ -62,7 +61,7 @@ class LearningController(CompiledController):
                 twins.u[i] = engine.ports.u_ref - twins.lines[i, -m:]
                 failure = error if i == 0 else failure
         engine.half = step.SECOND
-        code = self._half(law, handle, engine.ports.y)
+        code = self._half((*arguments[:-1], engine.ports.y))
         if failure:
             engine.ports.missed = 1
             raise failure

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
-from olcontrol._compiled.jit import kernel, opener
+from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.actuator import Actuator, limited, note_applied, send
 from olcontrol.controllers.engine import (
@@ -335,12 +334,9 @@ def act(engine: Engine) -> int:
     return event
 
 
-_open = opener(Engine)
-
-
-def law(handle: Any) -> int:
+@kernel
+def law(engine: Engine) -> int:
     """A whole step. A callable base runs in Python, so its step comes here once for each half."""
-    engine = _open(handle)
     if engine.half != SECOND:
         sense(engine)
     if engine.half == FIRST:
