@@ -2,7 +2,7 @@
 # Cortex-M4F. On Debian the latter needs gcc-arm-none-eabi, libnewlib-arm-none-eabi, qemu-system-arm.
 PYTHON ?= python3
 OUT ?= out
-CFLAGS = -std=c99 -O2 -ffp-contract=fast -fno-math-errno -Wall -Wextra -Werror -I$(OUT) $(EXTRA)
+CFLAGS = -std=c99 -O3 -ffp-contract=fast -fno-math-errno -Wall -Wextra -Werror -I$(OUT) $(EXTRA)
 M4 = arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -mfloat-abi=hard
 
 .PHONY: host emulate size

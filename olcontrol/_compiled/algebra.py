@@ -41,57 +41,57 @@ def blend(out: Vector, keep: float, factor: float, source: Vector) -> None:
 
 def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     j = 0
-    while j + LANES < len(out):  # Two sums at once hide the latency of the multiply-add.
+    while j + LANES < len(out):  # Three sums at once hide the latency of the multiply-add.
         a = zeros()
         b = zeros()
-        k = 0
-        while k < len(weights):
-            row = rows[k]
-            a = fma(weights[k], load(row, j), a)
-            b = fma(weights[k], load(row, j + LANES), b)
-            k += 1
+        c = zeros()
+        for k in range(len(weights)):
+            row = rows[k, j:]
+            a = fma(weights[k], load(row, 0), a)
+            b = fma(weights[k], load(row, LANES), b)
+            c = fma(weights[k], load(row, 2 * LANES), c)
         store(out, j, keep, a)
         store(out, j + LANES, keep, b)
-        j += 2 * LANES
+        if j + 2 * LANES < len(out):
+            store(out, j + 2 * LANES, keep, c)
+        j += 3 * LANES
     if j < len(out):
         a = zeros()
-        k = 0
-        while k < len(weights):
+        for k in range(len(weights)):
             a = fma(weights[k], load(rows[k], j), a)
-            k += 1
         store(out, j, keep, a)
 
 
 @accelerated(_combine_lanes)
 def combine(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     """out = keep * out + weights @ rows, over the lengths of out and weights."""
-    j = 0
-    while j + 4 <= len(out):  # Four sums share each weight's load, and the loop's own cost.
+    for block in range(len(out) // 4):  # Four sums share each weight, and the loop's own cost.
+        four = out[4 * block :]
         a = 0.0
         b = 0.0
         c = 0.0
         d = 0.0
         if keep != 0.0:
-            a = keep * out[j]
-            b = keep * out[j + 1]
-            c = keep * out[j + 2]
-            d = keep * out[j + 3]
+            a = keep * four[0]
+            b = keep * four[1]
+            c = keep * four[2]
+            d = keep * four[3]
         for k in range(len(weights)):
-            row = rows[k, j:]
+            row = rows[k, 4 * block :]
             a += weights[k] * row[0]
             b += weights[k] * row[1]
             c += weights[k] * row[2]
             d += weights[k] * row[3]
-        out[j] = a
-        out[j + 1] = b
-        out[j + 2] = c
-        out[j + 3] = d
-        j += 4
-    for i in range(j, len(out)):
-        total = keep * out[i] if keep != 0.0 else 0.0
+        four[0] = a
+        four[1] = b
+        four[2] = c
+        four[3] = d
+    for rest in range(len(out) % 4):
+        j = len(out) - 1 - rest
+        total = keep * out[j] if keep != 0.0 else 0.0
         for k in range(len(weights)):
-            total += weights[k] * rows[k, i]
-        out[i] = total
+            total += weights[k] * rows[k, j]
+        out[j] = total
 
 
 @kernel

@@ -167,7 +167,7 @@ class Expressions(ast.NodeVisitor):
         first, *rest = node.values
         later = rest[0] if len(rest) == 1 else ast.BoolOp(node.op, rest)
         found = self.value(first)
-        options = [partial(self.value, later), lambda: found]
+        options: list[Any] = [partial(self.value, later), lambda: found]
         order = 1 if isinstance(node.op, ast.And) else -1
         return self._choose(self.truth(found), *options[::order])
 

@@ -27,8 +27,6 @@ from olcontrol._compiled.values import BYTES, WORD, View
 _log = logging.getLogger("olcontrol.compile")
 
 PLAIN = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
-# Kernels never allocate, and counting references would cost more than their arithmetic.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -120,8 +118,8 @@ def _compiled(function: Any, signature: str | None, nogil: bool, inner: Any = No
 
     def build(cached: bool) -> Any:
         if signature is None:
-            return numba.cfunc("int64(int64)", cache=cached, **_OPTIONS)(named)
-        dispatcher = numba.njit(cache=cached, nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(named)
+            return numba.cfunc("int64(int64)", cache=cached)(named)
+        dispatcher = numba.njit(cache=cached, nogil=nogil, error_model="numpy")(named)
         _KEPT.append(dispatcher)
         return dispatcher.compile(signature)
 

@@ -1,8 +1,8 @@
-"""Eight floats at a time.
+"""Four floats at a time.
 
 The step works on rows of a dozen numbers, too short for BLAS or for LLVM's loop vectoriser to pay.
 These primitives name the vector operations outright; LLVM maps them to whatever the CPU has.
-`load` and `store` touch up to seven floats past a vector's end, which a `Part` leaves room for.
+`load` and `store` touch up to three floats past a vector's end, which a `Part` leaves room for.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from llvmlite import ir
 
 from olcontrol._compiled.values import ADJACENT, REAL, WORD, Place, View, read, write
 
-LANES = 8
+LANES = 4
 _FLOATS = ir.VectorType(REAL, LANES)
 _FUSED = ["contract"]
 
@@ -56,7 +56,7 @@ def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
             write(builder, place, builder.select(inside, value, old))
 
 
-# load(row, start) is row[start : start + 8], and fma(a, lanes, total) is a * lanes + total.
+# load(row, start) is row[start : start + 4], and fma(a, lanes, total) is a * lanes + total.
 # store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
 load: Any = _Primitive(build=lambda builder, *at: read(builder, _place(builder, *at)))
 store: Any = _Primitive(build=_store)

@@ -148,10 +148,10 @@ def _rebuilt(kind: type[Part], values: dict[str, Any]) -> Part:
 
 
 def _padded_zeros(shape: list[int]) -> Array:
-    """Aligned rows of whole lanes, with a lane to spare, since `lanes.load` reads past an end."""
+    """Aligned rows of whole lanes, with lanes to spare, since `combine` reads past an end."""
     stride = -(-shape[-1] // LANES) * LANES
     size = int(np.prod(shape[:-1])) * stride
     # np.full, unlike np.zeros, touches every page now rather than inside the control loop.
-    raw = np.full(size + 2 * LANES, 0.0)
+    raw = np.full(size + 3 * LANES, 0.0)
     rows = raw[-raw.ctypes.data // 8 % LANES :][:size].reshape(*shape[:-1], stride)
     return rows[..., : shape[-1]]

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.algebra import blend
+from olcontrol._compiled.jit import accelerated, kernel
+from olcontrol._compiled.lanes import LANES, fma, load, store, zeros
 from olcontrol._compiled.part import Vector
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
@@ -46,19 +48,57 @@ def long_bank(lags: int) -> tuple[Array, Array]:
     return Az, np.eye(size)[0]
 
 
-@kernel
-def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
-    """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
+def _advance_lanes(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
     width = len(feed)
     lags = len(bank) - len(poles) * width
-    if lags > 0:
-        for j in range(width):
-            passed = bank[min(TAP * width, lags) - width + j]
-            for f in range(len(poles)):
-                own = bank[lags + f * width + j]
-                bank[lags + f * width + j] = poles[f] * own + gains[f] * passed
-                passed = gains[f] * own - poles[f] * passed
-        for i in range(1, lags - width + 1):
-            bank[lags - i] = bank[lags - i - width]
+    if lags <= 0 or width % LANES != 0:
+        _advance_each(bank, feed, poles, gains)
+        return
+    for block in range(width // LANES):
+        j = LANES * block
+        passed = load(bank, min(TAP * width, lags) - width + j)
+        for f in range(len(poles)):
+            own = load(bank, lags + f * width + j)
+            store(
+                bank, lags + f * width + j, 0.0, fma(gains[f], passed, fma(poles[f], own, zeros()))
+            )
+            passed = fma(-poles[f], passed, fma(gains[f], own, zeros()))
+        carried = load(feed, j)
+        while j < lags:
+            older = load(bank, j)
+            store(bank, j, 0.0, carried)
+            carried = older
+            j += width
+
+
+@kernel
+def _advance_each(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+    width = len(feed)
+    lags = len(bank) - len(poles) * width
+    if lags <= 0:
+        blend(bank, 0.0, 1.0, feed)
+        return
+    slow = bank[lags:]
+    tapped = bank[min(TAP * width, lags) - width :]
     for j in range(width):
-        bank[j] = feed[j]
+        passed = tapped[j]
+        for f in range(len(poles)):
+            own = slow[f * width + j]
+            pole = poles[f]
+            gain = gains[f]
+            slow[f * width + j] = pole * own + gain * passed
+            passed = gain * own - pole * passed
+    i = lags - 1
+    while i > width:  # Two at a time, or a C compiler calls memmove, which in newlib goes by bytes.
+        bank[i] = bank[i - width]
+        bank[i - 1] = bank[i - 1 - width]
+        i -= 2
+    if i == width:
+        bank[i] = bank[0]
+    blend(bank[:width], 0.0, 1.0, feed)
+
+
+@accelerated(_advance_lanes)
+def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+    """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
+    _advance_each(bank, feed, poles, gains)

@@ -358,7 +358,10 @@ def _learner_and_leader(
     decays = [np.ones(gaps)] + [_decay(length - slow) for length in lengths[gaps:]]
     leader = Leader(
         p=plant.p,
+        tall=features + 1,
         wide=features + m,
+        channels=len(lengths),
+        entries=features * m,
         candidates=candidates,
         plays=candidates * m,
         capacity=capacity,

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._compiled.algebra import EPSILON, blend, combine, dot
+from olcontrol._compiled.algebra import EPSILON, blend, combine
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.engine.learner import Learner
@@ -27,7 +27,10 @@ class Leader(Part):
     drivers: int = setting()
     views: int = setting()
     features: int = setting()
+    tall: int = setting()  # features + 1
+    channels: int = setting()
     wide: int = setting()  # features + m
+    entries: int = setting()  # features m
     candidates: int = setting()
     plays: int = setting()
     capacity: int = setting()
@@ -49,9 +52,12 @@ class Leader(Part):
     centred: int = state(most=1)  # Whether the regulariser is centred on the observer, or on 0.
     places: Vector = state("features")  # Where in ``sequence`` each row of ``work`` is.
     centre: Matrix = state("capacity", "m")
-    work: Matrix = state("features", "wide")
+    work: Matrix = state("tall", "wide")  # The factor, and below its diagonal a copy of V.
+    slopes: Vector = state("entries")  # A copy of C, with what is hoped for.
+    spread: Matrix = state("channels", "channels")  # The channels' covariance, with the ridge.
     prices: Vector = scratch("views")
-    slope: Vector = scratch("m")
+    solution: Matrix = scratch("features", "m")
+    newest: Vector = scratch("capacity")
     column: Vector = scratch("features")
 
 
@@ -81,11 +87,11 @@ def is_due(leader: Leader, learner: Learner, energy: float, rank: int) -> bool:
 
 @kernel
 def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: float) -> None:
-    """Write the normal equations [V + regulariser, -C' inv(S) - V M0'] for M - M0.
+    """Copy what the solve needs, since the learner's sums move on while it lasts.
 
-    M0, the centre of the regulariser, is a disturbance observer. C gains what recent inputs will
-    still earn if the disturbance persists by ``hope`` (optimistic FTRL): they are charged at once,
-    but pay over the loop's settling time, so C alone underrates them just after an onset.
+    The centre of the regulariser is a disturbance observer. C gains what recent inputs will still
+    earn if the disturbance persists by ``hope`` (optimistic FTRL): they are charged at once, but
+    pay over the loop's settling time, so C alone underrates them just after an onset.
     """
     m = leader.m
     rank = len(basis)
@@ -94,32 +100,20 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
     for place in range(leader.features):
         if leader.sequence[place] < size:
             leader.places[row] = place
-            leader.column[row] = leader.sequence[place]
             row += 1
     for c in range(rank):
         combine(leader.centre[c], 0.0, basis[c, : leader.p * leader.centred], leader.steady)
     combine(leader.prices, 0.0, drive, leader.outlook)
     blend(leader.prices, hope, 0.0, leader.prices)
+    blend(leader.slopes[: size * m], 0.0, 1.0, learner.C)
+    combine(leader.slopes[: size * m], 1.0, leader.prices, learner.Z)
     ridge = RIDGE * energy_sum(leader, learner, rank)
-    for i in range(size):
-        a = int(leader.column[i])
-        out = leader.work[i]
-        for k in range(i, size):
-            b = int(leader.column[k])
-            out[k] = learner.V[max(a, b), min(a, b)]
-        own = int(leader.channel[a])
-        weight = leader.decay[a] / learner.count
-        out[i] += LOADING * out[i] + weight * learner.spread[own, own]
-        if own >= leader.extra:  # The same filter of the later directions follows in the order.
-            out[i] += weight * ridge
-            for k in range(1, leader.extra + rank - own):
-                out[i + k] += weight * learner.spread[own + k, own]
-        blend(leader.slope, 0.0, 1.0, learner.C[a * m :])
-        combine(leader.slope, 1.0, leader.prices, learner.Z[0:, a * m :])
-        combine(out[size : size + m], 0.0, leader.slope, leader.S_inverse)
-        for c in range(rank):
-            b = int(learner.starts[leader.extra + c])
-            blend(out[size : size + m], 1.0, learner.V[max(a, b), min(a, b)], leader.centre[c])
+    for c in range(leader.extra + rank):
+        blend(leader.spread[c], 0.0, 1.0 / learner.count, learner.spread[c])
+        if c >= leader.extra:
+            leader.spread[c, c] += ridge / learner.count
+    for a in range(size):
+        blend(leader.work[a + 1, : a + 1], 0.0, 1.0, learner.V[a])
     leader.size = size
     leader.row = 0
     leader.candidate = 1
@@ -128,7 +122,32 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
 
 
 @kernel
-def _factor_row(leader: Leader) -> int:
+def _write_row(leader: Leader, learner: Learner) -> None:
+    """One of the normal equations [V + regulariser, C' inv(S) + V M0'] for M0 - M."""
+    i = leader.row
+    m = leader.m
+    size = leader.size
+    out = leader.work[i]
+    a = int(leader.sequence[_place(leader, i)])
+    for k in range(i, size):
+        b = int(leader.sequence[_place(leader, k)])
+        out[k] = leader.work[max(a, b) + 1, min(a, b)]
+    own = int(leader.channel[a])
+    out[i] += LOADING * out[i] + leader.decay[a] * leader.spread[own, own]
+    rank = 0
+    while rank < leader.capacity and learner.starts[leader.extra + rank] < size:
+        b = int(learner.starts[leader.extra + rank])
+        leader.newest[rank] = leader.work[max(a, b) + 1, min(a, b)]
+        rank += 1
+    if own >= leader.extra:  # The same filter of the later directions follows in the order.
+        for k in range(1, min(leader.extra + rank - own, size - i)):
+            out[i + k] += leader.decay[a] * leader.spread[own + k, own]
+    combine(out[size : size + m], 0.0, leader.slopes[a * m : a * m + m], leader.S_inverse)
+    combine(out[size : size + m], 1.0, leader.newest[:rank], leader.centre)
+
+
+@kernel
+def _factor_row(leader: Leader) -> None:
     """One row of U in U'U = H, with inv(U') b beside it. A dependent feature is left out."""
     i = leader.row
     out = leader.work[i, i : leader.size + leader.m]
@@ -140,38 +159,53 @@ def _factor_row(leader: Leader) -> int:
     blend(out, scale, 0.0, out)
     out[0] = scale  # The inverse of the diagonal.
     leader.row = i + 1
-    return (i + 2) * len(out)
 
 
 @kernel
-def _finish_candidate(leader: Leader, learner: Learner) -> int:
+def _finish_candidate(leader: Leader, learner: Learner) -> None:
     """Solve for the candidate that uses the rows factored so far, and publish its gains."""
     used = leader.row
-    for j in range(leader.m):
-        play = leader.candidate * leader.m + j
-        for k in range(used):
-            i = used - 1 - k
-            later = dot(leader.column[i + 1 : used], leader.work[i, i + 1 :])
-            leader.column[i] = -(leader.work[i, leader.size + j] + later) * leader.work[i, i]
-        for c in range(leader.capacity):
-            if learner.starts[leader.extra + c] < leader.size:
-                leader.gains[int(learner.starts[leader.extra + c]), play] = 0.0
-        for i in range(used):
-            leader.gains[int(leader.sequence[_place(leader, i)]), play] = leader.column[i]
-        for c in range(leader.capacity):
-            if learner.starts[leader.extra + c] < leader.size:
-                leader.gains[int(learner.starts[leader.extra + c]), play] += leader.centre[c, j]
+    first = leader.candidate * leader.m
+    for c in range(leader.capacity):
+        newest = int(learner.starts[leader.extra + c])
+        if newest < leader.size:
+            blend(leader.gains[newest, first : first + leader.m], 0.0, 0.0, leader.centre[c])
+    for k in range(used):
+        i = used - 1 - k
+        row = leader.work[i]
+        gain = leader.solution[i]
+        combine(gain, 0.0, row[i + 1 : used], leader.solution[i + 1 :])
+        played = leader.gains[int(leader.sequence[_place(leader, i)]), first:]
+        for j in range(leader.m):
+            gain[j] = -(row[leader.size + j] + gain[j]) * row[i]
+            played[j] = gain[j]
+    for c in range(leader.capacity):
+        newest = int(learner.starts[leader.extra + c])
+        if newest < leader.size:
+            blend(leader.gains[newest, first : first + leader.m], 1.0, 1.0, leader.centre[c])
     leader.candidate = (leader.candidate + 1) % leader.candidates
-    return leader.m * used * (used + 8) // 2
 
 
 @kernel
 def follow_the_leader(leader: Leader, learner: Learner) -> None:
-    """Carry the solve under way on by one step's budget."""
+    """Carry the solve under way on, as far as one step's budget goes."""
     spent = 0
-    while 0 < leader.candidate < leader.candidates and spent < leader.budget:
-        place = _place(leader, min(leader.row, leader.features - 1))
-        if leader.row < leader.size and leader.joins[place] <= leader.candidate:
-            spent += _factor_row(leader)
+    if leader.since == 0:  # What `begin` took.
+        spent = leader.size * (leader.size + leader.m * leader.views)
+    while 0 < leader.candidate < leader.candidates:
+        i = leader.row
+        place = _place(leader, min(i, leader.features - 1))
+        factoring = i < leader.size and leader.joins[place] <= leader.candidate
+        cost = (
+            (i + 12) * (leader.size + leader.m - i + 4)
+            if factoring
+            else leader.m * i * (i + 16) // 2
+        )
+        if spent > 0 and spent + cost > leader.budget:
+            return
+        spent += cost + 1
+        if factoring:
+            _write_row(leader, learner)
+            _factor_row(leader)
         else:
-            spent += _finish_candidate(leader, learner)
+            _finish_candidate(leader, learner)

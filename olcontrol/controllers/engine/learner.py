@@ -95,13 +95,17 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
 
 
 @kernel
-def empty_filters(learner: Learner, least: float) -> None:
-    """Zero all in the filters that is no larger than ``least``."""
-    flush(learner.phi, least)
-    for i in range(learner.pairs):
-        flush(learner.Y[i], least)
-    for i in range(learner.views):
-        flush(learner.Z[i], least)
+def empty_filters(learner: Learner, least: float, first: int, every: int) -> None:
+    """Zero what is no larger than ``least``, in every so many rows of the filters."""
+    i = first
+    while i <= learner.views + learner.pairs:
+        if i < learner.views:
+            flush(learner.Z[i], least)
+        elif i < learner.views + learner.pairs:
+            flush(learner.Y[i - learner.views], least)
+        else:
+            flush(learner.phi, least)
+        i += every
 
 
 @kernel

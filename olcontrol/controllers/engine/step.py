@@ -144,7 +144,7 @@ def _follow_base(engine: Engine) -> None:
 @kernel
 def _start_afresh(engine: Engine) -> None:
     learner.forget(engine.learner, 0.0)
-    learner.empty_filters(engine.learner, LARGEST)
+    learner.empty_filters(engine.learner, LARGEST, 0, 1)
     mixture.forget(engine.mixture)
     engine.quiet_run = 0
 
@@ -202,16 +202,17 @@ def _listen(engine: Engine) -> None:
 def _tidy(engine: Engine) -> None:
     """Keep numbers out of the denormal range and runaway simulations finite, a little each step."""
     turn = int(engine.actuator.steps % TIDY)
-    if turn == 0:
-        learner.empty_filters(engine.learner, SMALLEST)
-    elif turn == 1:
+    level = engine.ledger.paid + engine.channels.level
+    learner.empty_filters(engine.learner, SMALLEST, turn, TIDY)
+    turn = TIDY - 1 - turn
+    if turn < engine.mixture.candidates:
+        mixture.tidy(engine.mixture, turn, level)
+    if turn == engine.mixture.candidates:
         flush(engine.caution.xi, SMALLEST)
         flush(engine.estimator.x, SMALLEST)
-        for k in range(engine.mixture.candidates):
-            mixture.tidy(engine.mixture, k, engine.ledger.paid + engine.channels.level)
-    elif turn == 2:
-        for i in range(engine.shadows.rows):
-            shadows.tidy(engine.shadows, i, engine.ledger.paid + engine.channels.level)
+    while turn < engine.shadows.rows:
+        shadows.tidy(engine.shadows, turn, level)
+        turn += TIDY
 
 
 @kernel
