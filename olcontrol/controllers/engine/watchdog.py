@@ -19,6 +19,7 @@ SNAPSHOTS = 8  # Of the features before an alarm. A conviction notches them out,
 NOTCH = 2000.0  # each as if it had come this many times.
 SHORT, LONG = 12, 2000  # Steps in the recent means, and in the usual ones.
 SURGE = 20.0  # Recent energy of e, over the usual, that raises the alarm if cost is in excess.
+HIDDEN = 50.0  # A stake of this many times the usual cost arms it too, or SURGE times if wary.
 SUDDEN = 10.0  # An e with this many times the energy of all that was played cannot be its echo.
 SLACK = 1.25  # Cost beyond this many times the usual adds up as excess.
 SUSPECT, EXCESS = 80.0, 100.0  # The excess at which the probe starts, and the alarm is armed.
@@ -31,6 +32,7 @@ FALL = 0.2  # In a look, e has died away at this share of its peak energy,
 STARK = 100.0  # and its fall convicts at once if it had surged to this many times the usual,
 RISE = 4.0  # and has gone on growing at this many times its peak in the first
 EARLY = 24  # steps.
+STALL = 0.8  # A surge has stalled if a look ends below this share of its peak.
 NATURAL = 0.25  # In a natural surge the unpredicted part of e keeps pace, to this share in logs.
 FADE = 32.0  # The most steps that the feed-forward takes to stop.
 GRACE = 30.0  # A natural surge may grow this much before it raises an alarm.
@@ -68,6 +70,7 @@ class Watchdog(Part):
     early: float = state()  # and in its first steps.
     lowest: float = state()  # The cost while it settles.
     record: float = state()  # 1 when e dies away in a look, fading.
+    parole: int = state()  # Steps left in which a new surge is a relapse.
     doubt: float = state()  # Each verdict makes the next wait longer.
     convictions: Count = state()
     newest: int = state(most=SNAPSHOTS - 1)
@@ -118,8 +121,7 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
     if dog.wary:  # What the model claims for the base may be the learner's own doing.
         dog.usual += 0.0002 * min(dog.claimed - dog.usual, 0.0)
         return
-    hidden = dog.stake > SUDDEN * dog.usual
-    if asked or hidden or (dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
+    if asked or (dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
         boost = 1.0 + max(evidence - HINT, 0.0)
         dog.dither = min(FAINT * boost * dog.cost, PROBE * dog.stake)
         dog.wary = int(evidence > PROOF)
@@ -131,9 +133,8 @@ def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> N
 def _is_alarming(dog: Watchdog) -> bool:
     surge = dog.energy / (max(SURGE * dog.level, dog.grace) + SMALLEST * SMALLEST)
     costly = dog.excess >= EXCESS and (surge >= 1.0 or dog.convictions > 0 or dog.excess >= MILD)
-    # A howl may build up in the model alone, and cost its stake only when it is stopped. But so
-    # may a load that is cancelled well, and the probe tells the two apart for less than a look.
-    calm = dog.cost < dog.usual and (dog.stake < SURGE * dog.usual or not dog.wary)
+    # A howl may build up in the model alone, and cost its stake only when it is stopped.
+    calm = dog.cost < dog.usual and dog.stake < (SURGE if dog.wary else HIDDEN) * dog.usual
     if (surge < 1.5 or calm) and not costly:
         return False
     rise = dog.total - dog.usual_total
@@ -187,6 +188,7 @@ def _look(dog: Watchdog) -> int:
         dog.grace = GRACE * dog.energy
     elif dog.timer < dog.settling * patience or (fallen and dog.timer < 4 * dog.settling):
         return 0
+    dog.parole = 2 * dog.settling if dog.energy < STALL * dog.alarm_energy else 0
     return _acquit(dog)
 
 
@@ -235,6 +237,11 @@ def watch(dog: Watchdog, phi: Vector, cost: float, evidence: float, asked: bool)
         dog.newest = (dog.newest + 1) % SNAPSHOTS
         blend(dog.snapshots[dog.newest, : len(phi)], 0.0, 1.0, phi)
     _follow_usual(dog, cost, evidence, asked)
+    dog.parole = max(dog.parole - 1, 0)
+    # A disturbance would hardly sink whenever the feed-forward stops, and surge when it is back.
+    if dog.parole > 0 and dog.energy > SURGE * dog.level:
+        dog.wary = 1
+        dog.grace = 0.0
     if not _is_alarming(dog):
         return 0
     dog.mode = LOOKING
