@@ -7,6 +7,7 @@ import pytest
 from helpers import cart, random_case, seeds
 from hypothesis import given
 from hypothesis import strategies as st
+from loops import servo
 from numpy.testing import assert_allclose, assert_array_equal
 
 import olcontrol
@@ -53,6 +54,18 @@ def test_version_1_carries_on_with_what_it_learned():
     run = case.run(controller, case.d[400:], x0=expected[0, :2])
     assert run.cost(case.Q, case.R) <= 1.05 * 236.046  # What the release that saved it paid.
     assert_allclose(run.u[0, :40], expected[:, 2], atol=0.05)
+
+
+def test_version_2_carries_on_with_what_it_learned():
+    controller, loop = olcontrol.load(FIXTURES / "controller_v2.npz"), servo(800)
+    expected = np.loadtxt(FIXTURES / "controller_v2_next.txt")
+    assert controller.status.steps == 400
+    assert "variant heavy" in controller.status.ledger
+    run = loop.run(
+        controller, d=loop.d[400:], signals=np.roll(loop.d, -3)[400:], x0=expected[0, :2]
+    )
+    assert run.cost(loop.Q, loop.R) <= 1.05 * 6.01315  # What the release that saved it paid.
+    assert_allclose(run.u[0, :40], expected[:, 2], atol=1e-4)
 
 
 def test_a_kill_in_mid_write_leaves_the_old_file(saved):
