@@ -22,7 +22,8 @@ from olcontrol.firmware.functions import translate
 from olcontrol.firmware.program import Program
 
 ROWS = 6000  # Of each record, on the emulator.
-PEER_HEADER = """#include <stdint.h>
+PEER_HEADER = """/* Written by olcontrol. */
+#include <stdint.h>
 #define WING_OK 0
 #define WING_OUTPUTS {p}
 #define WING_INPUTS {m}
@@ -54,7 +55,9 @@ def write_peer(folder, loop, taps):
     sizes = {"p": parts.ports.p, "m": parts.ports.m, "tag": program.tag(fxlms.FilteredX)}
     (folder / "wing.h").write_text(PEER_HEADER.format(structs=layout.structs(program), **sizes))
     entries = PEER_SOURCE.format(step=translate(program, fxlms.filtered_x_step).name)
-    includes = '#include "wing.h"\n#include <math.h>\n#include <string.h>\n'
+    includes = (
+        '/* Written by olcontrol. */\n#include "wing.h"\n#include <math.h>\n#include <string.h>\n'
+    )
     (folder / "wing.c").write_text(includes + program.text(program.reached(entries)) + entries)
 
 

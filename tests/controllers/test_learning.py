@@ -42,7 +42,7 @@ def test_beats_the_targets_and_the_tuned_baselines(name):
 @pytest.mark.parametrize("name", CASES)
 def test_white_noise_costs_at_most_one_percent(name):
     case = load_case(name)
-    for seed in range(5):
+    for seed in range(20):
         assert case.share(disturbances.white(3000, case.d.shape[1], seed=seed)) <= 1.01
 
 

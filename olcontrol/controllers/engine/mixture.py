@@ -41,6 +41,7 @@ class Mixture(Part):
     gap: float = state()
     winnings: float = state()  # How far the mixture is ahead of the base.
     plays: Vector = scratch("width")
+    stakes: Vector = scratch("candidates")
     latest: Vector = scratch("candidates")
     work: Vector = scratch("joined")
 
@@ -98,9 +99,19 @@ def forget(mixture: Mixture) -> None:
 
 
 @kernel
-def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix) -> None:
-    """Set each candidate's feed-forward, and v to their mixture."""
+def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float) -> None:
+    """Set each candidate's feed-forward, of a stake up to ``most``, and v to their mixture.
+
+    One wild play, fitted to a few samples, would otherwise slow the weights down for long.
+    """
     combine(mixture.plays, 0.0, phi, gains)
+    mixture.stakes[0] = 0.0
+    for k in range(1, mixture.candidates):
+        play = mixture.plays[k * mixture.m : k * mixture.m + mixture.m]
+        stake = quadratic(mixture.S, play, mixture.work)
+        mixture.stakes[k] = min(stake, most)
+        if stake > most:
+            blend(play, math.sqrt(most / stake), 0.0, play)
     for j in range(mixture.m):
         v[j] = 0.0
         for k in range(mixture.candidates):
@@ -124,7 +135,8 @@ def follow(
                 sent = limited(actuator, j, own + play[j], last[j] + mixture.previous[k, j])
                 mixture.previous[k, j] = sent - u[j]
                 play[j] = sent - own
-        mixture.departures[k] = quadratic(mixture.S, play, mixture.work) + 2.0 * dot(play, lean)
+            mixture.stakes[k] = quadratic(mixture.S, play, mixture.work)
+        mixture.departures[k] = mixture.stakes[k] + 2.0 * dot(play, lean)
         for j in range(m):
             offset[n + j] = play[j] + nominal[j] - u[j]
         combine(mixture.work[:n], 0.0, offset, mixture.loop)

@@ -234,7 +234,10 @@ def _cut(engine: Engine, share: float, most: float) -> float:
 def _decide(engine: Engine) -> float:
     """Set the feed-forward v, cut to what safety allows. Return its stake, v'Sv."""
     phi = engine.learner.phi[: _features(engine)]
-    mixture.propose(engine.mixture, engine.v, phi, engine.leader.gains)
+    means = LARGEST * LARGEST
+    if not engine.paused:  # Bet no more than one step's disturbance costs, and some winnings.
+        means = max(engine.channels.level, engine.energy) + BET * max(engine.mixture.winnings, 0.0)
+    mixture.propose(engine.mixture, engine.v, phi, engine.leader.gains, channels.WILD * means)
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.alibi.verdict)
     if not is_disturbed(engine.start, engine.estimator.e):
         blend(engine.v, 0.0, 0.0, engine.v)
@@ -245,11 +248,7 @@ def _decide(engine: Engine) -> float:
     probe.aim(engine.probe, engine.v, stake)
     probe.nudge(engine.probe, engine.v, engine.watchdog.dither)
     engine.trust = engine.ledger.trust * engine.watchdog.trust
-    most = engine.ledger.stake
-    if not engine.paused:  # Bet no more than one step's disturbance costs, and some winnings.
-        means = max(engine.channels.level, engine.energy) + BET * max(engine.mixture.winnings, 0.0)
-        most = min(most, means)
-    _cut(engine, engine.ledger.trust, most)
+    _cut(engine, engine.ledger.trust, min(engine.ledger.stake, means))
     return stake
 
 
