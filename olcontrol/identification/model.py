@@ -1,0 +1,210 @@
+"""A model and its variants, from a log of inputs and outputs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from olcontrol import _checks
+from olcontrol._checks import Array
+from olcontrol.identification import regression
+from olcontrol.identification.search import Candidate, Log, neighbours, search
+from olcontrol.linear.plant import Plant
+
+FEWEST_ROWS = 100
+SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
+MOST_ORDER = 100
+_DITHER = (
+    "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
+    "log the sum"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class IdentifiedModel:
+    """What `identify` found.
+
+    Attributes
+    ----------
+    sys : control.StateSpace
+        From departures of the inputs to departures of the outputs, the delay included.
+    variants : list of control.StateSpace
+        Plants that the log cannot rule out. Pass them to `improve`.
+    fit : float
+        The mean over outputs of 100 (1 - |y - simulated| / |y - mean|), on the last quarter of the
+        log, for the model as fitted to the rest. A disturbance lowers it even for a true model.
+    order, delay : int
+        The states of the plant itself, and the whole steps by which its input is late.
+    u_offset, y_offset : ndarray
+        The means of the log, which were removed.
+    notes : list of str
+        How to read all this.
+    """
+
+    sys: Any = field(repr=False)
+    variants: list[Any] = field(repr=False)
+    fit: float
+    order: int
+    delay: int
+    u_offset: Array = field(repr=False)
+    y_offset: Array = field(repr=False)
+    notes: list[str] = field(repr=False)
+    _unseen: Array = field(repr=False)  # Measured and simulated, shape (2, p, T).
+
+    def __str__(self) -> str:
+        return "\n".join(self.notes)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the prediction, and the gain and phase with their spread, on three Axes ``ax``."""
+        from olcontrol.reporting import identification
+
+        return identification.draw(self, ax)
+
+    def save(self, directory: str | os.PathLike[str], *, context: Sequence[str] = ()) -> Path:
+        """Write model.json and a report with the lines of ``context`` into ``directory``.
+
+        Returns the path of the model file, which `files.read_model` and the commands read.
+        """
+        from olcontrol.reporting import identification
+
+        return identification.save(self, Path(directory), context)
+
+
+def identify(
+    u: ArrayLike,
+    y: ArrayLike,
+    dt: float | bool,
+    *,
+    order: int | None = None,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+) -> IdentifiedModel:
+    """Fit a linear model to a log, taken in open loop or in closed loop with a dither.
+
+    Parameters
+    ----------
+    u, y : array_like, shape (signals, T) or (T, signals)
+        The whole input that was sent, dither included, and the outputs. Each y is measured before
+        the u of the same step acts.
+    dt : float or True
+        The sample time.
+    order : int, optional
+        The number of states, apart from the delay. By default it is chosen.
+    inputs, outputs : list of str, optional
+        Names for the signals.
+
+    Raises
+    ------
+    ValueError
+        If the log cannot tell the plant: an input is not excited, or has no effect that shows.
+    """
+    from threadpoolctl import threadpool_limits
+
+    period = True if dt is True else _checks.positive(dt, "dt")
+    if order is not None and (order := _checks.count(order, "order")) > MOST_ORDER:
+        raise ValueError(f"order is {order}; pass at most {MOST_ORDER}, or leave it out.")
+    (sent, inputs), (seen, outputs) = _signals(u, "u", inputs), _signals(y, "y", outputs)
+    fewest = max(FEWEST_ROWS, 10 * (order or 4) * (len(inputs) + len(outputs)))
+    if len(sent) != len(seen) or len(sent) < fewest:
+        raise ValueError(
+            f"u has {len(sent)} samples and y has {len(seen)}; pass the same {fewest} or more "
+            "instants of each."
+        )
+    with threadpool_limits(1):  # These matrices are too small for threads to pay.
+        return _identified(sent, seen, period, order, inputs, outputs)
+
+
+def _signals(values: Any, name: str, names: Sequence[str] | None) -> tuple[Array, list[str]]:
+    array = np.atleast_2d(_checks.real_array(values, name))
+    if array.ndim > 2 or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}; pass shape (signals, time).")
+    rows = array.T if array.shape[1] >= len(array) else array
+    names = getattr(values, "columns", None) if names is None else names
+    if names is None or not all(isinstance(each, str) for each in names):
+        names = [f"{name}[{i}]" for i in range(rows.shape[1])]
+    labels = [names] if isinstance(names, str) else list(names)
+    if len(set(labels)) != len(labels) or len(labels) != rows.shape[1]:
+        raise ValueError(f"{name} has {rows.shape[1]} signal(s), named {labels}; name each once.")
+    for label, spread, size in zip(labels, rows.std(axis=0), np.abs(rows).max(axis=0), strict=True):
+        if spread <= 1e-13 * size:
+            cure = _DITHER if name == "u" else "Leave it out, or check its sensor"
+            raise ValueError(f"{label} never changes, so the log cannot tell the plant. {cure}.")
+    return rows, labels
+
+
+def _delay(u: Array, y: Array, inputs: list[str]) -> int:
+    """The steps that the quickest input is late. Refuses a log that cannot tell."""
+    lags = regression.longest(len(u), u.shape[1] + y.shape[1] + 1)
+    new = regression.surprises(u, y, lags)
+    firsts = regression.first_effects(new, y, lags)
+    for name, size, first in zip(inputs, new.std(axis=0), firsts, strict=True):
+        if size < 1e-5 or (first is None and size < 1e-2):
+            raise ValueError(
+                f"{name} is a function of the outputs, the other inputs or its own past, so the "
+                f"log cannot tell the plant from the controller or the disturbance. {_DITHER}."
+            )
+        if first is None:
+            raise ValueError(
+                f"No effect of {name} shows in the outputs within {lags} steps, so the log cannot "
+                f"tell the plant. {_DITHER}; if you did, make it larger or log for longer."
+            )
+    return min(filter(None, firsts)) - 1
+
+
+def _identified(
+    u: Array, y: Array, dt: float | bool, order: int | None, inputs: list[str], outputs: list[str]
+) -> IdentifiedModel:
+    import control
+
+    offsets, (u_size, y_size), total = (u.mean(0), y.mean(0)), (u.std(0), y.std(0)), len(u)
+    u, y = (u - offsets[0]) / u_size, (y - offsets[1]) / y_size
+    kept = _liveliest(u, MOST_ROWS)
+    u, y, split = u[kept], y[kept], 3 * min(total, MOST_ROWS) // 4
+    spare = (delay := _delay(u, y, inputs)) + 1
+    rows = _liveliest(u[:split], SEARCH_ROWS)
+    tried, lags = search(Log(u[rows], y[rows], spare), delay, order)
+
+    def refitted(candidate: Candidate, end: int) -> tuple[Any, Candidate]:
+        likelihood, guess = Log(u[:end], y[:end], spare).carried_over(candidate, lags)
+        return likelihood, Candidate(likelihood.refined(guess)[1], candidate.delay)
+
+    def system(candidate: Candidate, name: str) -> Any:
+        guess = candidate.guess
+        late = Plant(guess.A, guess.B[:, :-1] / u_size, None, dt).delayed(candidate.delay)
+        C = np.pad(y_size[:, None] * guess.C, ((0, 0), (0, late.n - len(guess.A))))
+        # python-control keeps the full stop for the signals of subsystems.
+        names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
+        return control.ss(late.A, late.B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
+
+    best = refitted(tried[0], split)[1]
+    unseen = Log(u[split - spare :], y[split - spare :], spare)
+    likelihood, guess = unseen.carried_over(best, 0)
+    measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
+    errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
+    likelihood, best = refitted(best, len(u))
+    others = [Candidate(each, best.delay) for each in neighbours(likelihood, best.guess)]
+    variants = [system(each, f"draw {i + 1}") for i, each in enumerate(others)]
+    fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)
+    notes = [
+        f"Order {size}, with a delay of {best.delay} step(s), from {len(u):,} of {total:,} rows.",
+        f"Fit {fit:.1f}% on rows that were held out. A disturbance lowers this even for a true model.",
+    ]
+    shown = np.array([measured * y_size, simulated * y_size]).swapaxes(1, 2)
+    return IdentifiedModel(
+        system(best, "identified"), variants, fit, size, best.delay, *offsets, notes, shown
+    )
+
+
+def _liveliest(u: Array, length: int) -> slice:
+    """The stretch of this length in which the inputs change most."""
+    if len(u) <= length:
+        return slice(None)
+    motion = np.cumsum(np.square(np.diff(u, axis=0, prepend=u[:1])).sum(axis=1))
+    start = int(np.argmax(motion[length:] - motion[:-length]))
+    return slice(start, start + length)
