@@ -27,5 +27,5 @@ $(VENV)/.base: setup.cfg | $(BIN)/python
 	touch $@
 
 $(VENV)/.development: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test,lint,mujoco,dask,examples]"
+	$(BIN)/python -m pip install -q -e ".[test,lint,logs,mujoco,dask,examples]"
 	touch $@ $(VENV)/.base

@@ -9,6 +9,7 @@ from pathlib import Path
 MODULES = (
     "",
     ".controllers",
+    ".identification",
     ".evaluation",
     ".disturbances",
     ".files",
@@ -21,6 +22,7 @@ MODULES = (
 RESULTS = (
     "FTRLController",
     "ImprovedController",
+    "IdentifiedModel",
     "Account",
     "PaperController",
     "Status",

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from olcontrol._convex import SolveError
     from olcontrol.controllers import Controller, FTRLController, design, improve, load
     from olcontrol.evaluation import Fault, compare, compare_log, simulate, sweep
+    from olcontrol.identification import identify
     from olcontrol.linear import certify
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "compare_log",
     "design",
     "disturbances",
+    "identify",
     "improve",
     "load",
     "simulate",
@@ -35,6 +37,7 @@ _HOMES = {
     "_convex": ("SolveError",),
     "controllers": ("Controller", "FTRLController", "design", "improve", "load"),
     "evaluation": ("Fault", "compare", "compare_log", "simulate", "sweep"),
+    "identification": ("identify",),
     "linear": ("certify",),
 }
 _PACKAGES = (
@@ -43,6 +46,7 @@ _PACKAGES = (
     "disturbances",
     "evaluation",
     "files",
+    "identification",
     "linear",
     "oco",
     "performative",

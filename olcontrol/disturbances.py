@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 
-__all__ = ["bias", "coloured", "dryden", "sinusoids", "switching", "white"]
+__all__ = ["bias", "coloured", "dither", "dryden", "sinusoids", "switching", "white"]
 
 _FOOT = 0.3048
 
@@ -41,6 +41,21 @@ def coloured(
     drive = white(steps, channels, std=std, seed=seed)
     drive[:, 1:] *= np.sqrt(1 - pole**2)
     return lfilter([1.0], [1.0, -pole], drive)
+
+
+def dither(
+    steps: int, channels: int = 1, *, size: ArrayLike = 1.0, hold: int = 1, seed: int = 0
+) -> Array:
+    """Plus or minus ``size`` at random, to add to the inputs while you log for `identify`.
+
+    Each sign lasts ``hold`` steps, which moves the power to lower frequencies. ``steps``,
+    ``channels`` and ``seed`` are as in `white`; ``size`` may have an entry for each channel.
+    """
+    shape, hold = _shape(steps, channels), _checks.count(hold, "hold")
+    sizes = _checks.real_array(size, "size")
+    sizes = sizes if sizes.size == 1 else _checks.vector(sizes, "size", shape[0])
+    signs = _generator(seed).choice([-1.0, 1.0], (shape[0], -(-shape[1] // hold)))
+    return sizes.reshape(-1, 1) * signs[:, np.arange(shape[1]) // hold]
 
 
 def bias(steps: int, channels: int = 1, *, level: ArrayLike | None = None, seed: int = 0) -> Array:

@@ -12,8 +12,8 @@ import sys
 import pytest
 from helpers import ROOT
 
-LAYERS = ["oco", "linear", "dac", "controllers", "firmware", "performative", "evaluation"]
-LAYERS += ["reporting", "files", "cli"]
+LAYERS = ["oco", "linear", "dac", "controllers", "firmware", "performative", "identification"]
+LAYERS += ["evaluation", "reporting", "files", "cli"]
 ALONE = {"linear": set(), "performative": {"oco"}}
 # The functions that may call a later layer from their bodies.
 CONVENIENCES = {"export", "plot", "verdict", "notes", "save", "__repr__", "_repr_html_"}

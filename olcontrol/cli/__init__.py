@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import olcontrol
 from olcontrol._convex import SolveError
-from olcontrol.cli import compare, export, paper, performative
-from olcontrol.cli.common import Parser
+from olcontrol.cli import compare, export, identify, inspect, paper, performative
+from olcontrol.cli.common import Parser, tell
 
 __all__ = ["main"]
 
@@ -19,7 +20,7 @@ def _parser() -> Parser:
     parser = Parser(prog="olcontrol", description=olcontrol.__doc__)
     parser.add_argument("--version", action="version", version=olcontrol.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for module in (compare, export, paper, performative):
+    for module in (inspect, identify, compare, export, paper, performative):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
@@ -37,7 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     arguments.words = words
     try:
-        text, data = arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"olcontrol: warning: {message}")
+            text, data = arguments.run(arguments)
         print(json.dumps(data, indent=2, allow_nan=False) if arguments.json else text, flush=True)
     except KeyboardInterrupt:
         return _fail("interrupted.", 130)

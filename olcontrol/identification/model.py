@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import regression
-from olcontrol.identification.search import Candidate, Log, neighbours, search
+from olcontrol.identification.search import Candidate, Log, neighbours, rebalanced, search
+from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
 FEWEST_ROWS = 100
 SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
 MOST_ORDER = 100
+AGREED = 0.5  # Of the model's gain.
 _DITHER = (
     "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
     "log the sum"
@@ -170,10 +172,6 @@ def _identified(
     rows = _liveliest(u[:split], SEARCH_ROWS)
     tried, lags = search(Log(u[rows], y[rows], spare), delay, order)
 
-    def refitted(candidate: Candidate, end: int) -> tuple[Any, Candidate]:
-        likelihood, guess = Log(u[:end], y[:end], spare).carried_over(candidate, lags)
-        return likelihood, Candidate(likelihood.refined(guess)[1], candidate.delay)
-
     def system(candidate: Candidate, name: str) -> Any:
         guess = candidate.guess
         late = Plant(guess.A, guess.B[:, :-1] / u_size, None, dt).delayed(candidate.delay)
@@ -182,22 +180,51 @@ def _identified(
         names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
         return control.ss(late.A, late.B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
 
-    best = refitted(tried[0], split)[1]
+    early, whole = Log(u[:split], y[:split], spare), Log(u, y, spare)
+    best = early.refitted(tried[0], lags)
+    plain = rebalanced(early, best)
     unseen = Log(u[split - spare :], y[split - spare :], spare)
-    likelihood, guess = unseen.carried_over(best, 0)
+    likelihood, guess = unseen.carried_over(plain or best, 0)
     measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
-    likelihood, best = refitted(best, len(u))
-    others = [Candidate(each, best.delay) for each in neighbours(likelihood, best.guess)]
+    best = whole.refitted(best, lags)
+    others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
     variants = [system(each, f"draw {i + 1}") for i, each in enumerate(others)]
+    for i, rival in enumerate(tried[1:]):
+        variants.append(system(whole.refitted(rival, lags), f"runner-up {i + 1}"))
+    if plain:
+        variants, best = [*variants, system(best, "likeliest")], whole.refitted(plain, 0)
     fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)
+    sys, rows_used = system(best, "identified"), f"{len(u):,} of {total:,}"
     notes = [
-        f"Order {size}, with a delay of {best.delay} step(s), from {len(u):,} of {total:,} rows.",
-        f"Fit {fit:.1f}% on rows that were held out. A disturbance lowers this even for a true model.",
+        f"Order {size}, with a delay of {best.delay} step(s), from {rows_used} rows.",
+        f"Fit {fit:.1f}% on rows that were held out. A disturbance lowers it even for a true model.",
+        _certainty(sys, variants, len(u)),
     ]
     shown = np.array([measured * y_size, simulated * y_size]).swapaxes(1, 2)
-    return IdentifiedModel(
-        system(best, "identified"), variants, fit, size, best.delay, *offsets, notes, shown
+    return IdentifiedModel(sys, variants, fit, size, best.delay, *offsets, notes, shown)
+
+
+def responses(systems: list[Any], rows: int, points: int) -> tuple[Array, Array]:
+    """The frequencies that a log of so many rows shows, in cycles a step; each system's response."""
+    cycles = np.geomspace(2 / rows, 0.5, points)
+    return cycles, np.array([each(np.exp(2j * np.pi * cycles), squeeze=False) for each in systems])
+
+
+def _certainty(sys: Any, variants: list[Any], rows: int) -> str:
+    """In words, the widest band in which the variants agree with the model."""
+    cycles, found = responses([sys, *variants], rows, 60)
+    size, errors = np.linalg.norm(found[0], axis=(0, 1)), np.linalg.norm(found - found[0], axis=(1, 2))
+    edges = np.flatnonzero(np.r_[True, errors.max(axis=0) > AGREED * size, True])
+    widest = int(np.argmax(np.diff(edges)))
+    band = cycles[edges[widest] : edges[widest + 1] - 1] / float(sys.dt)
+    if len(band) < 2:
+        warn(doubt := "The log leaves the plant uncertain at every frequency; use a larger dither.")
+        return doubt
+    unit = "cycles a step" if sys.dt is True else "Hz"
+    return (
+        f"The {len(variants)} variants agree with the model to {AGREED:.0%} from {band[0]:.3g} to "
+        f"{band[-1]:.3g} {unit}. To widen that, log for longer or with a larger dither."
     )
 
 

@@ -14,9 +14,10 @@ from scipy import fft, linalg
 
 from olcontrol._checks import Array
 from olcontrol.identification.regression import covariance, factor, lagged, regress
+from olcontrol.linear.lqr import spectral_radius
 
-_STEPS = 30
-_SETTLED = 0.3  # A smaller gain in twice the log-likelihood is no gain.
+_STEPS = 20
+_SETTLED = 2e-3  # A smaller gain in twice the log-likelihood, per sample and output, is no gain.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Guess:
         dK, dB = np.split(step[:size].reshape(n, -1), [p], axis=1)
         dT = step[size:].reshape(p, p) if len(step) > size else np.zeros((p, p))
         return Guess(self.A + dK @ self.C, self.B + dB, self.C + dT @ self.C)
+
+    @property
+    def stable(self) -> bool:
+        """Whether no pole is outside the unit circle."""
+        return spectral_radius(self.A) <= 1
 
     def resolvent(self, z: Array) -> Array:
         """C inv(z I - A), shape (frequencies, p, n)."""
@@ -54,8 +60,8 @@ class Noise:
 class Likelihood:
     """Of one log, with a row a step, and a disturbance of so many lags."""
 
-    def __init__(self, u: Array, y: Array, lags: int) -> None:
-        self._u, self._y, self.lags = u, y, lags
+    def __init__(self, u: Array, y: Array, lags: int, stable: bool) -> None:
+        self._u, self._y, self.lags, self.stable = u, y, lags, stable
         self._z = np.exp(2j * np.pi * fft.rfftfreq(len(y))[1:])  # Offsets are all at frequency 0.
         self._U = np.column_stack([fft.rfft(u, axis=0)[1:], self._z * np.sqrt(len(y))])
         self._Y = fft.rfft(y, axis=0)[1:]
@@ -70,6 +76,14 @@ class Likelihood:
     def response(self, guess: Guess) -> Array:
         """G u, less its mean."""
         return self._in_time(self._output(guess, guess.resolvent(self._z)))
+
+    def tamed(self, guess: Guess) -> Guess:
+        """If the plant is taken to be stable, mirror any other pole into the unit circle."""
+        poles, modes = np.linalg.eig(guess.A)
+        if not (self.stable and (wild := np.abs(poles) > 1).any()):
+            return guess
+        poles[wild] = 1 / poles[wild].conj()
+        return Guess(((modes * poles) @ np.linalg.inv(modes)).real, guess.B, guess.C)
 
     def _noise(self, coefficients: Array, residual: Array, past: Array) -> Noise:
         p, lower = residual.shape[1], np.linalg.cholesky(covariance(residual))
@@ -117,11 +131,12 @@ class Likelihood:
         past, p, m = lagged(np.hstack([self._u, self._y]), self.lags), *self._sizes()
         coefficients, residual = regress(self._y[self.lags :], past)
         on_y = coefficients[1:].reshape(self.lags, m + p, p)[:, m:]
-        whitener, tried = self._noise(on_y, residual, past).whitener, [(self.cost(guess), guess)]
+        whitener, guess = self._noise(on_y, residual, past).whitener, self.tamed(guess)
+        tried = [(self.cost(guess), guess)]
         signals = np.hstack([self._Y, self._U])
         for _ in range(5):
             step = self._linear_fit(whitener, guess.resolvent(self._z), signals, self._Y)
-            guess = Guess(guess.A, 0 * guess.B, guess.C).moved(step)
+            guess = self.tamed(Guess(guess.A, 0 * guess.B, guess.C).moved(step))
             tried.append((self.cost(guess), guess))
             if np.isinf(tried[-1][0]):
                 break
@@ -157,12 +172,13 @@ class Likelihood:
             information, slope = self.slopes(guess)
             sizes, directions = principal(information)
             while damping < 1e3:
-                trial = guess.moved(directions @ (directions.T @ slope / (sizes + damping)))
+                step = directions @ (directions.T @ slope / (sizes + damping))
+                trial = self.tamed(guess.moved(step))
                 if (gain := cost - self.cost(trial)) > 0:
                     cost, guess, damping = cost - gain, trial, damping / 30
                     break
                 damping = max(10 * damping, 1e-9)
-            if gain < _SETTLED:
+            if gain < _SETTLED * self._y.size * (1 if damping < 1e-4 else 0.1):
                 break
         return cost, guess
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from olcontrol._checks import Array
+from olcontrol.linear.feedback import Law
 
 MOST_LAGS = 60
 FLOOR = 1e-14  # Of a signal's variance: what is left below this is rounding.
@@ -53,6 +54,16 @@ def best_lags(u: Array, y: Array) -> int:
         left = np.maximum(np.linalg.eigvalsh(total - part.T @ part), 1e3 * FLOOR * len(past))
         scores.append(len(past) * np.log(left).sum() + 2 * part.size)
     return int(np.argmin(scores)) + 1
+
+
+def logged_feedback(u: Array, y: Array) -> Law:
+    """The linear controller that best explains the inputs. Its state is the past of u and y."""
+    lags, (m, p) = best_lags(y, u), (u.shape[1], y.shape[1])
+    weights = regress(u[lags:], np.hstack([y[lags:], lagged(np.hstack([u, y]), lags)]))[0].T
+    D, C = weights[:, :p], weights[:, p + 1 :]
+    A, B = np.eye(C.shape[1], k=-m - p), np.eye(C.shape[1], p, k=-m)
+    A[:m], B[:m] = C, D
+    return Law(A, B, -C, -D)
 
 
 def surprises(u: Array, y: Array, lags: int) -> Array:

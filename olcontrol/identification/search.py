@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol.identification.refinement import Guess, Likelihood, principal
-from olcontrol.identification.regression import best_lags, longest
+from olcontrol.identification.regression import best_lags, lagged, logged_feedback, longest, regress, surprises
 from olcontrol.identification.subspace import Subspace
+from olcontrol.linear.feedback import Law, loop_radius
+from olcontrol.linear.lqr import spectral_radius
+from olcontrol.linear.plant import Plant
 
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40)
+_NOISE_STATES = 90  # The most lags of the disturbance, over all outputs.
+# Handicaps, in twice the log-likelihood. The first two are per sample and output.
+_UNSTABLE = 0.5  # An unstable pole that the logged feedback cannot confirm may be a fake.
+_LOST = 1.0  # The logged loop would have run away,
+_SLOW = 30.0  # or drifted for as long as the log lasts.
+_FAINT = 0.05  # Of the variance of y.
 _PATIENCE = 4  # Orders in a row that may fail to do better.
+_RIVALS, _TIE = 2, 20.0  # So many runners-up are variants too, if their scores are this close.
 _DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
 
 
@@ -35,42 +47,107 @@ class Log:
         """The inputs as they reach the plant."""
         return self._u[self._spare - delay : len(self._u) - delay]
 
-    def likelihood(self, delay: int, lags: int) -> Likelihood:
+    def likelihood(self, delay: int, lags: int, stable: bool) -> Likelihood:
         """Of a plant behind this delay."""
-        return Likelihood(self.inputs(delay), self.y, lags)
+        return Likelihood(self.inputs(delay), self.y, lags, stable)
+
+    @cached_property
+    def dither(self) -> Array | None:
+        """What is new in each input; None if that is little, as in a sweep or a multisine."""
+        u = self.inputs(0)
+        new = surprises(u, self.y, longest(len(u), u.shape[1] + self.y.shape[1] + 1))
+        return new if new.std(axis=0).min() > 0.1 else None
+
+    @cached_property
+    def _feedback(self) -> Law:
+        return logged_feedback(self.inputs(0), self.y)
+
+    def doubt(self, candidate: Candidate) -> float:
+        """What it adds to a score that the logged loop would not have settled on this plant."""
+        guess, late = candidate.guess, candidate.delay
+        if self.dither is None:  # A controller fitted to such inputs is fiction.
+            return 0.0
+        plant = Plant(guess.A, guess.B[:, :-1], None, True, guess.C)
+        radius = loop_radius(plant, late, self._feedback.widened(late * plant.m))
+        return _LOST * self.y.size if radius >= 1 else _SLOW * (radius > 1 - 2 / len(self.y))
 
     def carried_over(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Guess]:
         """A plant that was fitted to other rows, as a guess for these."""
-        likelihood, old = self.likelihood(candidate.delay, lags), candidate.guess
+        old = candidate.guess
+        likelihood = self.likelihood(candidate.delay, lags, old.stable)
         return likelihood, likelihood.with_ends(old.A, old.B[:, :-1], old.C)
+
+    def refitted(self, candidate: Candidate, lags: int) -> Candidate:
+        """That plant refined on these rows, unless that leaves it in more doubt."""
+        likelihood, guess = self.carried_over(candidate, lags)
+        return min(Candidate(likelihood.refined(guess)[1], candidate.delay), candidate, key=self.doubt)
 
 
 def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], int]:
-    """All that were tried, best first; and the lags of their disturbance."""
+    """The best plant and any that nearly tie with it; and the lags of their disturbance."""
     u, p = log.inputs(delay), log.y.shape[1]
-    lags = best_lags(u, log.y)
-    depth = min(max(lags, 20, order or 0), longest(len(u), u.shape[1] + p))
+    needed = best_lags(u, log.y)
+    lags = min(needed, max(_NOISE_STATES // p, 4))
+    depth = min(max(needed, 20, order or 0), longest(len(u), u.shape[1] + p))
     starts: dict[int, Subspace] = {}
 
-    def attempt(size: int, late: int) -> Candidate:
+    def attempt(size: int, late: int) -> list[Candidate]:
         if late not in starts:
             starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)))
-        likelihood = log.likelihood(late, lags)
-        first = likelihood.relocated(likelihood.with_ends(*starts[late].guess(size)))
-        cost, guess = likelihood.refined(first)
-        return Candidate(guess, late, cost + size * (u.shape[1] + p) * np.log(len(u)))
+        stable, free = (log.likelihood(late, lags, flag) for flag in (True, False))
+        first, price = free.with_ends(*starts[late].guess(size)), (u.shape[1] + p) * np.log(len(u))
+        cost, guess = stable.refined(stable.relocated(first))
+        found = [Candidate(guess, late, cost + size * price)]
+        pressed = spectral_radius(guess.A) > 1 - 2 / len(u)  # Against the unit circle.
+        first = free.relocated(first)
+        if pressed or not (first.stable or log.doubt(Candidate(first, late)) > _SLOW):
+            cost, guess = free.refined(first)
+            unchecked = _UNSTABLE * log.y.size if log.dither is None else 3 * price
+            cost += 0 if guess.stable else price if pressed else unchecked
+            found.append(Candidate(guess, late, cost + size * price))
+        return [replace(each, score=each.score + log.doubt(each)) for each in found]
 
     tried: list[Candidate] = []
+    failures = 0
     for size in [order] if order else [size for size in ORDERS if size <= depth * p]:
-        tried.append(attempt(size, delay))
-        if len(tried) - np.argmin([each.score for each in tried]) > _PATIENCE:
+        tried = sorted(tried + attempt(size, delay), key=_score)
+        failures = 0 if len(tried[0].guess.A) == size else failures + 1
+        if failures == _PATIENCE:
             break
     # A faint first response is easily missed, and a pole or two may stand in for a delay.
-    size = len(min(tried, key=lambda each: each.score).guess.A)
+    size = len(tried[0].guess.A)
     sizes = [size] if order else range(max(size - 2, 1), size + 1)
-    for late in range(max(delay - 2, 0), delay + 2):
-        tried += [attempt(each, late) for each in sizes if late != delay and size < 12]
-    return sorted(tried, key=lambda each: each.score), lags
+    for late, each in product(range(max(delay - 2, 0), delay + 2), sizes if size < 12 else []):
+        tried += attempt(each, late) if late != delay else []
+    tried.sort(key=_score)
+    return [each for each in tried[: 1 + _RIVALS] if each.score < tried[0].score + _TIE], lags
+
+
+def _score(candidate: Candidate) -> float:
+    return candidate.score
+
+
+def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
+    """The plain least-squares fit, if the likelihood's leaves the response to the dither wrong.
+
+    That happens where no linear model is right: the likelihood then serves the quiet frequencies at
+    the cost of the loud ones. Feedback biases least squares, but cannot fool this test.
+    """
+    plain, first = log.carried_over(candidate, 0)
+    lags = 0 if log.dither is None else len(log.y) - len(log.dither)
+    past = None if log.dither is None else lagged(log.dither, lags)
+
+    def misfit(guess: Guess, shift: int = 0) -> float:
+        left = np.roll((log.y - plain.response(guess))[2 * lags :], shift, axis=0)
+        return float(np.var(left if past is None else left - regress(left, past)[1], axis=0).mean())
+
+    own = misfit(first)
+    if past is not None and own < 1.5 * max(misfit(first, k * len(past) // 8) for k in range(1, 8)):
+        return None
+    other = Candidate(plain.refined(first)[1], candidate.delay)
+    # With no dither to test by, only a faint disturbance keeps the bias small.
+    better = misfit(other.guess) < min(0.8 * own, _FAINT if past is None else np.inf)
+    return other if better and log.doubt(other) <= log.doubt(candidate) else None
 
 
 def neighbours(likelihood: Likelihood, guess: Guess) -> list[Guess]:
@@ -85,5 +162,5 @@ def neighbours(likelihood: Likelihood, guess: Guess) -> list[Guess]:
                 if likelihood.cost(guess.moved(step)) - cost < 4 * _SPREAD**2 * len(sizes):
                     break
                 step = 0.7 * step
-            found.append(guess.moved(step))
+            found.append(likelihood.tamed(guess.moved(step)))
     return found

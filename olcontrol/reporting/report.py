@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import base64
 import json
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import olcontrol
 from olcontrol import _figures as figures
 from olcontrol._checks import Array
 from olcontrol.evaluation.result import Comparison
-from olcontrol.reporting import plots, tables
+from olcontrol.reporting import pages, plots, tables
 
 _CAPTIONS = {
     "cost": "Cost added up over the run. Lower is better.",
@@ -28,15 +25,7 @@ OUTPUTS = ("report.html", "results.json", "trajectories.npz", *(f"{k}.png" for k
 
 
 def _render(name: str, result: Comparison, **values: Any) -> str:
-    import jinja2
-
-    def source(name: str) -> str:
-        return resources.files("olcontrol.reporting").joinpath(name).read_text(encoding="utf-8")
-
-    environment = jinja2.Environment(loader=jinja2.FunctionLoader(source), autoescape=True)
-    return environment.get_template(name).render(
-        result=result, tables=tables.tables(result), **values
-    )
+    return pages.render(name, result=result, tables=tables.tables(result), **values)
 
 
 def summary_html(result: Comparison) -> str:
@@ -53,8 +42,7 @@ def save(result: Comparison, directory: Path, context: Sequence[str], command: s
             continue
         path = directory / f"{kind}.png"
         axes = figures.new_axes(plots.PANELS[kind], detached=True, sharex=True)
-        plots.draw(result, kind, axes).savefig(path, dpi=120)
-        images.append((base64.b64encode(path.read_bytes()).decode(), caption))
+        images.append((pages.saved_image(plots.draw(result, kind, axes), path), caption))
     problem, runs = result._problem, result.trajectories
     arrays: dict[str, Any] = {
         key: np.stack([getattr(run, key) for run in runs.values()])
@@ -70,7 +58,6 @@ def save(result: Comparison, directory: Path, context: Sequence[str], command: s
         command=command,
         certificate=None if problem.loop else problem.certificate(),
         settings=_settings(result),
-        version=olcontrol.__version__,
     )
     (directory / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return directory / "report.html"
