@@ -10,7 +10,7 @@ from typing import Any
 from olcontrol.cli import model as model_flags
 from olcontrol.cli import record as record_flags
 from olcontrol.cli.common import Output, prepare_folder, tell
-from olcontrol.cli.model import given, values
+from olcontrol.cli.model import given
 
 Job = tuple[tuple[Any, ...], dict[str, Any], list[str]]  # Arguments, keywords and notes.
 _COLUMNS = ("columns", "signals", "states", "outputs", "inputs", "setpoints", "u_ref")
@@ -83,7 +83,9 @@ def _from_files(arguments: argparse.Namespace) -> Job:
     from olcontrol.files import read_model
 
     if given(arguments, *_COLUMNS[2:]) and (
-        bool(arguments.states) == bool(arguments.outputs) or arguments.columns or not arguments.inputs
+        bool(arguments.states) == bool(arguments.outputs)
+        or arguments.columns
+        or not arguments.inputs
     ):
         raise ValueError("A log needs both --states and --inputs (or --outputs), and no --columns.")
     if arguments.demo:

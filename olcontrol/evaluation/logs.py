@@ -1,4 +1,4 @@
-"""From a log of states and inputs to what learning would have saved."""
+"""From a log of measurements and inputs to what learning would have saved."""
 
 from __future__ import annotations
 
@@ -11,13 +11,18 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
+from olcontrol.controllers.alone import CallableBase, base_alone
 from olcontrol.controllers.base import Controller
 from olcontrol.controllers.engine.blueprint import FORGETTING
-from olcontrol.controllers.problem import pose
+from olcontrol.controllers.problem import Problem
+from olcontrol.evaluation import audit
+from olcontrol.evaluation.comparators import propagate
 from olcontrol.evaluation.comparison import run_all
 from olcontrol.evaluation.result import Comparison
 from olcontrol.evaluation.signals import require_length, sample_rows
+from olcontrol.evaluation.simulation import measures_outputs, pose_either
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant, as_plant, disturbance_between
 
 
@@ -48,27 +53,111 @@ def compare_log(
     controllers: Mapping[str, Controller] | None = None,
     paper: bool = False,
     progress: bool = True,
+    base: Any = "lqr",
+    x_ref: ArrayLike | None = None,
+    u_ref: ArrayLike | None = None,
 ) -> Comparison:
     """`compare` on the disturbance recovered from a log, with the log itself as the row "logged".
+
+    The log is first checked against the model and the base. What does not fit is named in a
+    UserWarning, which then stands in place of the verdict.
 
     Parameters
     ----------
     x, u : array_like, shape (signals, T) or (T, signals)
-        Logged states and inputs, as departures from the operating point.
-    sys, Q, R, dt, u_min, u_max, delay, forgetting, controllers, paper, progress
+        Logged states, or outputs if there is a ``base``, and inputs.
+    x_ref, u_ref : array_like, optional
+        What ``step`` was given at each row, or one value for all. Both are zero if left out.
+    sys, Q, R, dt, u_min, u_max, delay, forgetting, controllers, paper, progress, base
         As in `compare`.
     """
-    problem = pose(replace(as_plant(sys, dt), E=None), Q, R, None, None, u_min, u_max, delay)
-    plant = problem.regulator.plant
-    states, inputs = _log(plant, x, u)
-    # The last disturbance is unknown, and affects no cost.
-    w = np.pad(_recovered(plant, states, inputs, problem.delay), ((0, 1), (0, 0)))
-    logged = Trajectory(states.T, inputs.T, plant.dt)
-    return run_all(problem, w, states[0], forgetting, controllers, paper, progress, logged)
+    limits: dict[str, Any] = {"dt": dt, "u_min": u_min, "u_max": u_max, "delay": delay}
+    if isinstance(base, str) and not measures_outputs(sys, None):
+        sys, limits["dt"] = replace(as_plant(sys, dt), E=None), None
+    problem = pose_either(sys, base, Q, R, **limits)
+    plant = problem.plant
+    y, inputs = _log(plant, x, u)
+    aim, hold = _reference(x_ref, "x_ref", y), _reference(u_ref, "u_ref", inputs)
+    trim = _trim(plant, aim, hold) if u_ref is not None else np.zeros(plant.m)
+    w, e, x0 = _disturbance(problem, y, inputs - trim, aim[0])
+    expected = _inputs_of_base(problem, y, inputs, aim, hold)
+    misfit, rows = "", slice(audit.MOST_ROWS)
+    if len(y) >= audit.FEWEST_ROWS:
+        error, effort, name = (y - aim)[rows], (inputs - hold)[rows], "y" if problem.loop else "x"
+        misfit = (
+            audit.wrapped(y, name)
+            or audit.off_base(error, effort, expected - hold[rows], problem.loop is None)
+            or audit.off_model(y[rows], inputs[rows], e[rows], problem.loop is None)
+        )
+    if misfit:
+        warn(misfit)
+    measured, effort = (y - aim).T, (inputs - hold).T
+    logged = Trajectory(measured, effort, plant.dt)
+    if problem.loop:
+        logged = Trajectory(np.full((plant.n, len(y)), np.nan), effort, plant.dt, y=measured)
+    result = run_all(problem, w, x0, forgetting, controllers, paper, progress, logged)
+    result._misfit, result._under_base = (
+        misfit,
+        audit.follows(effort.T[rows], expected - hold[rows]),
+    )
+    return result
+
+
+def _reference(value: ArrayLike | None, name: str, like: Array) -> Array:
+    array, width = _checks.real_array(0 if value is None else value, name), like.shape[1]
+    if array.size in (1, width):
+        return np.broadcast_to(array.ravel(), like.shape)
+    array = sample_rows(array, name, width, "it needs one for each that was logged")
+    if len(array) != len(like):
+        raise ValueError(f"{name} has {len(array)} samples, and the log {len(like)}; pass as many.")
+    return array
+
+
+def _trim(plant: Plant, aim: Array, hold: Array) -> Array:
+    """The part of u_ref that the model does not need to hold the set-point."""
+    if plant.C is None:
+        spare = hold[:-1] @ plant.B.T + aim[:-1] @ plant.A.T - aim[1:]
+        return np.linalg.lstsq(plant.B, np.median(spare, axis=0))[0]
+    balance = np.block(
+        [[plant.A - np.eye(plant.n), plant.B], [plant.C, np.zeros((plant.p, plant.m))]]
+    )
+    needed = np.linalg.pinv(balance)[plant.n :, plant.n :]
+    return np.median(hold - aim @ needed.T, axis=0)
+
+
+def _disturbance(problem: Problem, y: Array, u: Array, aim: Array) -> tuple[Array, Array, Array]:
+    """A record that gives the log again; what each step leaves unpredicted; and the first state."""
+    plant, delay = problem.plant, problem.delay
+    if problem.loop is None:
+        # The last disturbance is unknown, and affects no cost.
+        w = np.pad(_recovered(plant, y, u, delay), ((0, 1), (0, 0)))
+        return w, w, y[0] - aim
+    gain, acting = plant.A @ problem.loop.L, np.pad(u, ((delay, 0), (0, 0)))[: len(u)]
+    states = propagate(plant.A - gain @ plant.sensor, acting @ plant.B.T + y @ gain.T)
+    e = y - states[:-1] @ plant.sensor.T
+    return np.hstack([e @ gain.T, e]), np.pad(e[1:], ((0, 1), (0, 0))), np.zeros(plant.n)
+
+
+def _inputs_of_base(problem: Problem, y: Array, u: Array, aim: Array, hold: Array) -> Array:
+    """What the base would have sent in the first rows, given what was measured in them."""
+    base: Any = base_alone(problem)
+    rows = range(min(len(y), audit.MOST_ROWS))
+    if isinstance(base, CallableBase):
+        return np.array([base.step(y[t] - aim[t]) + hold[t] for t in rows])
+    name, late = "y_ref" if problem.loop else "x_ref", problem.delay + 1
+    return np.array(
+        [
+            base.step(
+                y[t], u_ref=hold[t], applied=u[t - late] if t >= late else None, **{name: aim[t]}
+            )
+            for t in rows
+        ]
+    )
 
 
 def _log(plant: Plant, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
-    states = sample_rows(x, "x", plant.n, "every state must be logged")
+    kind = "state" if plant.C is None else "output"
+    states = sample_rows(x, "x", plant.p, f"every {kind} must be logged")
     inputs = sample_rows(u, "u", plant.m, "every input must be logged")
     if len(states) != len(inputs) or len(states) < 2:
         raise ValueError(

@@ -89,6 +89,7 @@ class Comparison:
     ) -> None:
         self._problem, self._forgetting, self._signals = problem, forgetting, signals
         self._learner, self._base = runs["ftrl"], problem.base_name
+        self._misfit, self._under_base = "", False  # What a log was found to be.
         self.variants, self.sensitivities = variants or {}, sensitivities or {}
         self.trajectories = {name: run.trajectory for name, run in runs.items()}
         Q, R = problem.Q, problem.regulator.R
@@ -112,7 +113,9 @@ class Comparison:
         """Whether learning pays, in plain words."""
         from olcontrol.reporting import verdict
 
-        return verdict.conclusion(self.scores)
+        if self._misfit:
+            return f"No verdict. {self._misfit}"
+        return verdict.conclusion(self.scores, self._under_base)
 
     def __repr__(self) -> str:
         from olcontrol.reporting import tables

@@ -26,6 +26,19 @@ _FORMS = {
 }
 
 
+class Typed(str):
+    """A workbook's cell that holds a number or a time. It is never parsed."""
+
+    __slots__ = ("kind", "value")
+    kind: str
+    value: float
+
+    def __new__(cls, text: str, value: float, kind: str) -> Typed:
+        cell = super().__new__(cls, text)
+        cell.value, cell.kind = value, kind
+        return cell
+
+
 def tidy(cell: str) -> str:
     """Trim a cell, and replace typographic digits, spaces and minus signs by plain ones."""
     if not cell.isascii():
@@ -35,7 +48,9 @@ def tidy(cell: str) -> str:
 
 def kind_of(cell: str) -> str:
     """One of "missing", "stamp", "number" and "text"."""
-    cell = tidy(cell)
+    if isinstance(cell, Typed):
+        return cell.kind
+    cell = tidy(cell[:200])
     for kind, pattern in (("missing", _MISSING), ("stamp", _STAMP), ("number", _NUMBER)):
         if pattern.fullmatch(cell):
             return kind
@@ -54,6 +69,11 @@ def column_kind(table: Table, column: int) -> str:
     return max(("stamp", "text"), key=kinds.count) if kinds else "missing"
 
 
+def numeric_columns(table: Table) -> list[int]:
+    """The columns that hold numbers."""
+    return [c for c in range(len(table.columns)) if column_kind(table, c) == "number"]
+
+
 def has_commas(table: Table) -> bool:
     """Whether the first rows have commas inside their cells."""
     return any("," in "".join(cells[:HEAD]) for cells in table.columns)
@@ -64,7 +84,7 @@ def decimal_mark(table: Table, columns: list[int]) -> str:
     doubtful = None
     for column in sorted(range(len(table.columns)), key=lambda c: c not in columns):
         for row, cell in enumerate(table.columns[column][: None if column in columns else 100]):
-            if "," not in cell and "." not in cell:
+            if isinstance(cell, Typed) or ("," not in cell and "." not in cell):
                 continue
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy(cell))]
             if len(fits) == 1:
@@ -84,16 +104,19 @@ def numbers(table: Table, column: int) -> Array:
     cells = table.columns[column]
     if cells.dtype != object:
         return np.array(cells, dtype=float)
-    try:
-        if table.decimal == "." and "_" not in "".join(cells):  # Python would read 1_0 as ten.
+    try:  # Python would read 1_0 as ten.
+        if table.decimal == "." and table.line_word == "line" and "_" not in "".join(cells):
             return cells.astype(float)
     except ValueError:
         pass
     form, values = _FORMS[table.decimal], np.empty(len(cells))
     grouping = "' " + ("," if table.decimal == "." else ".")
     plain = str.maketrans(f"{table.decimal}dD", ".ee", grouping)
-    for row, cell in enumerate(map(tidy, cells)):
-        if form.fullmatch(cell):
+    for row, given in enumerate(cells):
+        cell = tidy(given)
+        if isinstance(given, Typed) and given.kind == "number":
+            values[row] = given.value
+        elif form.fullmatch(cell):
             values[row] = float(cell.translate(plain))
         elif _MISSING.fullmatch(cell):
             values[row] = np.nan

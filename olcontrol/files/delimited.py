@@ -11,11 +11,12 @@ import numpy as np
 
 from olcontrol.files.cells import column_kind, has_commas
 from olcontrol.files.header import split_header
-from olcontrol.files.table import HEAD, Table, require_rows
+from olcontrol.files.table import HEAD, Table
 
 _SPACES = r"\s+"
 _ONE_COLUMN = "\x1f"  # A separator that no file uses.
 _COMMA_NUMBER = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_QUOTED = re.compile(r'(?<![^,;|\t\n ])"(?:[^"]|""){0,2000}+"(?![^,;|\t\n ])')
 _COMMENT = re.compile(r"^[ \t]*(?:#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//)[ \t]*(.*)$", re.MULTILINE)
 
 
@@ -23,7 +24,7 @@ def read_delimited(path: Path, text: str, header: int | None, decimal: str | Non
     """Split ``text`` into a table."""
     import pandas as pd
 
-    require_rows(path, text.count("\n"))
+    text, joined = _joined(text) if '"' in text else (text, [])
     head = text.split("\n", HEAD + (header or 0))
     rest = head.pop() if len(head) > HEAD + (header or 0) else ""
     head = _without_comments(head)
@@ -60,7 +61,23 @@ def read_delimited(path: Path, text: str, header: int | None, decimal: str | Non
     _require_even_rows(table, max(sorted(set(counts)), key=counts.count), separator, text)
     unsure = separator == ";" or has_commas(table)
     table.decimal = decimal or ("" if unsure else ".")
+    table.lines = table.lines + np.searchsorted(joined, table.lines)
     return table
+
+
+def _joined(text: str) -> tuple[str, list[int]]:
+    """Put each quoted cell on one line. Also give, for each break removed, the line that had it."""
+    joined: list[int] = []
+    line, seen = 1, 0
+
+    def flat(match: re.Match[str]) -> str:
+        nonlocal line, seen
+        if "\n" in match[0]:
+            line, seen = line + text.count("\n", seen, match.start()), match.end()
+            joined.extend([line] * match[0].count("\n"))
+        return match[0].replace("\n", " ")
+
+    return _QUOTED.sub(flat, text), joined
 
 
 def _holds_numbers(line: str) -> bool:

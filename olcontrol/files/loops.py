@@ -52,9 +52,9 @@ def measures_outputs(
     return has_base or weighs_outputs or (bool(through) and through[0] == p and not gain_like)
 
 
-def with_outputs(picker: Picker, plant: Plant, A: str | None, C: Any, F: Any) -> Plant:
+def with_outputs(picker: Picker, plant: Plant, C: Any, F: Any) -> Plant:
     """The plant with its C and F. C and D are taken from the same structure as A."""
-    owner = named(picker.variables, A or "A")[0][:-1]
+    owner = picker.owner
     beside = owner + "C" if owner.endswith(".") and owner + "C" in picker.variables else None
     sensor = picker.pick("C", beside if C is None else C, required=True)
     direct = owner + "D" if owner.endswith(".") else "D"

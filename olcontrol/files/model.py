@@ -13,7 +13,8 @@ from olcontrol._checks import Array
 from olcontrol.files import loops
 from olcontrol.files.picker import Picker, stated_period
 from olcontrol.files.source import identify
-from olcontrol.files.variables import named, read_variables
+from olcontrol.files.variables import is_numeric, named, owner_of, read_variables
+from olcontrol.linear.habits import looks_continuous, warn
 from olcontrol.linear.plant import Plant, checked_plant
 
 
@@ -87,7 +88,7 @@ def read_model(
     """
     file, kind = identify(path)
     if kind not in ("text", "npz", "mat"):
-        raise ValueError(f"{file} is an .{kind} file; a model is a JSON, .npz or .mat file.")
+        raise ValueError(f"{file} is no model ({kind}); a model is a JSON, .npz or .mat file.")
     own, held, others = loops.separate(read_variables(file, kind), base)
     picker = Picker(file, own)
     a, b = picker.pick("A", A, required=True), picker.pick("B", B, required=True)
@@ -97,11 +98,11 @@ def read_model(
             f"{file} has a square E, which may be a mass matrix (E x' = A x + B u). If so, save "
             "E\\A and E\\B instead; pass --E E if disturbances enter there, or --E none."
         )
-    time_base, period = _time_base(picker, dt, discrete)
+    time_base, period = _time_base(picker, dt, discrete, A, a)
     plant = checked_plant(a, b, e, time_base, period)
     measured = loops.measures_outputs(picker, plant, bool(held), kind, C, F, base)
     if measured:
-        plant = loops.with_outputs(picker, plant, A, C, F)
+        plant = loops.with_outputs(picker, plant, C, F)
     law = loops.read_base(picker, held, base, time_base) if measured else "lqr"
     plants = loops.read_variants(picker, others, variants, (a, b), plant, time_base)
     asked = {"Q": Q, "R": R, "u_min": u_min, "u_max": u_max}
@@ -132,14 +133,33 @@ def read_model(
     )
 
 
-def _time_base(picker: Picker, dt: Any, discrete: Any) -> tuple[float | bool, float | None]:
+def _period_names(picker: Picker, A: str | None) -> list[str]:
+    """The variables that state the sample time of A itself."""
+    names, own = picker.nearest("dt", "Ts"), named(picker.variables, A or "A")[:1]
+    series = {
+        owner_of(name)
+        for name, value in picker.variables.items()
+        if is_numeric(value) and max(value.shape, default=1) > 1
+    }
+    names = [
+        name
+        for name in names
+        if owner_of(name) in {"", picker.owner} or owner_of(name) not in series
+    ]
+    # Beside both A and its sampled form Ad, a Ts is the latter's.
+    return [] if own == ["A"] and "Ad" in picker.variables else names
+
+
+def _time_base(
+    picker: Picker, dt: Any, discrete: Any, A: str | None, a: Array
+) -> tuple[float | bool, float | None]:
     """python-control's time base for the file's matrices, and the period to run at."""
     if dt is not None and discrete is not None:
         raise ValueError("--dt is for a continuous model and --discrete is not; give one of them.")
     flag = "--dt" if discrete is None else "--discrete"
     given = dt if discrete is None else discrete
     period = None if given is None else _checks.positive(given, flag)
-    names = named(picker.variables, "dt", "Ts")
+    names = _period_names(picker, A)
     stated = {stated_period(picker, name) for name in names}
     if len(stated) > 1:
         raise ValueError(f"{picker.path} has different sample times in {names}; keep one.")
@@ -155,6 +175,11 @@ def _time_base(picker: Picker, dt: Any, discrete: Any) -> tuple[float | bool, fl
     if time_base == 0 and dt is None:
         raise ValueError(
             f"{picker.path} is continuous ({names[0]} = 0); pass --dt DT to sample it."
+        )
+    if time_base and dt is not None and a.ndim == 2 and len(a) == len(a.T) and looks_continuous(a):
+        warn(
+            f"--dt says that A is continuous, and it looks so, but {names[0]} in {picker.path} says "
+            f"that it is discrete, and was followed. If A is continuous, set {names[0]} to 0."
         )
     if time_base is not True and time_base and period and abs(period / time_base - 1) > 1e-6:
         raise ValueError(

@@ -10,7 +10,8 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.files.variables import is_numeric, named
+from olcontrol.files.matlab import Unreadable
+from olcontrol.files.variables import is_numeric, named, owner_of
 from olcontrol.linear.plant import MAX_STATES
 
 
@@ -20,6 +21,7 @@ class Picker:
     def __init__(self, path: Path, variables: dict[str, Any]) -> None:
         self.path, self.variables = path, variables
         self.used: list[str] = []
+        self.owner = ""  # The structure that A came from.
 
     def pick(self, role: str, choice: Any, required: bool = False) -> Any:
         """The array that ``choice`` names or holds, else the one called ``role``, or None."""
@@ -30,7 +32,7 @@ class Picker:
         if choice == "none" and not required:
             return None
         wanted, _, columns = (choice or role).partition(":")
-        found = named(self.variables, wanted)
+        found = named(self.variables, wanted) if choice else self._unasked(role)
         if choice is None and not required:  # A stray e or q is no disturbance matrix or weight.
             lower_case = all(name.rpartition(".")[2] != "A" for name in self.variables)
             found = [n for n in found if lower_case or not finite or n.endswith(role)]
@@ -42,6 +44,10 @@ class Picker:
                 f"name one with {flag}. It holds {self._listing()}."
             )
         name, value = found[0], self.variables[found[0]]
+        if isinstance(value, Unreadable):
+            raise ValueError(value.message)
+        if role == "A":
+            self.owner = owner_of(name)
         if max(getattr(value, "shape", None) or (0,)) > MAX_STATES:
             raise ValueError(
                 f"{self.path}: {name} has shape {value.shape}, and the limit is {MAX_STATES} "
@@ -52,6 +58,20 @@ class Picker:
             return None
         self.used.append(role if name == role and not columns else f"{choice or name} as {role}")
         return _some_columns(array, columns, flag) if columns else array
+
+    def _unasked(self, role: str) -> list[str]:
+        """A's own structure comes first. Another system's matrices do not count."""
+        if role == "A":
+            found = named(self.variables, role)
+            return [n for n in found if not isinstance(self.variables[n], Unreadable)] or found
+        return self.nearest(role)
+
+    def nearest(self, *wanted: str) -> list[str]:
+        """The variables of these names beside A, or else in no other system."""
+        systems = {owner_of(name) for name in self.variables if name.lower().endswith(".a")}
+        own = {k: v for k, v in self.variables.items() if owner_of(k) == self.owner}
+        loose = {k: v for k, v in self.variables.items() if owner_of(k) not in systems}
+        return (named(own, *wanted) if self.owner else []) or named(loose, *wanted)
 
     def _listing(self) -> str:
         items = [

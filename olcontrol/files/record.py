@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,11 @@ from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.files import cells, sampling, stamps
 from olcontrol.files.formats import read_table
+from olcontrol.files.logs.clock import READERS, read_log
+from olcontrol.files.matlab import is_sorted_by_name
+from olcontrol.files.source import identify
 from olcontrol.files.table import Table
+from olcontrol.linear.habits import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +67,11 @@ def read_record(
     Parameters
     ----------
     path : path
-        Delimited text, .xlsx, .npy, .npz, .mat or PEER .AT2.
+        Delimited text, .xlsx, .npy, .npz, .mat, PEER .AT2 or LabVIEW .lvm; or a PX4, ROS, WPILib or
+        TDMS log.
     columns : list of str or int, optional
-        Names, or numbers from 1. By default, every numeric column but time.
+        Names, or numbers from 1. By default, every numeric column but time. In a robot's log a name
+        is topic, slash, field, and all are brought to one clock.
     signals : int, optional
         How many columns the model takes.
     dt : float, optional
@@ -92,15 +99,46 @@ def read_record(
     sheet : str, optional
         The sheet of a workbook.
     """
-    table = read_table(path, header, decimal, encoding, sheet)
-    _keep_rows(table, rows)
     wanted = [columns] if isinstance(columns, str | int) else list(columns or [])
-    chosen = [c for name in wanted for c in table.find(name, "--columns")]
-    table.decimal = table.decimal or cells.decimal_mark(table, chosen or _numeric(table))
-    if time is None:
-        clock = stamps.find_time(table, chosen, signals)
+    spelling = {"header": header, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    timing = {"dt": dt, "time": time, "record_dt": record_dt, "rows": rows, "resample": resample}
+    mending = {"scale": scale, "detrend": detrend, "fill": fill}
+    options: dict[str, Any] = {**spelling, **timing, **mending}
+    return read_columns(path, {"--columns": wanted}, signals=signals, **options)[0]
+
+
+def read_columns(
+    name: str | os.PathLike[str],
+    groups: dict[str, list[Any]],
+    *,
+    signals: int | None = None,
+    dt: float | bool | None = None,
+    time: str | int | None = None,
+    record_dt: float | None = None,
+    rows: str | None = None,
+    scale: ArrayLike = 1.0,
+    detrend: str | None = None,
+    fill: bool = False,
+    resample: bool = False,
+    **spelling: Any,
+) -> tuple[Record, list[int]]:
+    """`read_record` for the columns of several flags. Also gives how many each flag named."""
+    (path, kind), wanted = identify(name), [str(each) for own in groups.values() for each in own]
+    model_dt = None if dt is None or dt is True else _checks.positive(dt, "dt")
+    if kind in READERS:
+        table = read_log(path, kind, wanted, model_dt, as_logged=time == "none")
+        chosen, counts = list(range(len(table.columns) - 1)), list(map(len, groups.values()))
     else:
-        clock = [] if time == "none" else table.find(time, "--time")[:1]
+        table = read_table(path, kind, wanted, **spelling)
+        found = [
+            [c for each in own for c in table.find(each, flag)] for flag, own in groups.items()
+        ]
+        chosen, counts = [c for own in found for c in own], list(map(len, found))
+    _keep_rows(table, rows)
+    table.decimal = table.decimal or cells.decimal_mark(
+        table, chosen or cells.numeric_columns(table)
+    )
+    clock = stamps.time_columns(table, time, chosen, signals)
     chosen = chosen or _unasked(table, clock, signals, ignore_time=time == "none")
     if not chosen or len(chosen) != (signals or len(chosen)):
         time_is = f" beside time in {table.listing(clock)}" if clock else ""
@@ -109,8 +147,14 @@ def read_record(
             f"{time_is}, but the model takes {signals or 'some'}. "
             "Pick them with --columns, or say where they enter with --E."
         )
-    model_dt = None if dt is None or dt is True else _checks.positive(dt, "dt")
-    instants, timed = _instants(table, clock, record_dt)
+    by_position = all(re.fullmatch(r"[-#\d]+", each) for each in wanted)
+    variables = {table.name(c).partition("[")[0].partition(".")[0] for c in chosen}
+    if by_position and len(variables) > 1 and kind == "mat" and is_sorted_by_name(path):
+        table.notes.append(
+            f"Warning: {path.name} is of version 7.3, which sorts variables by name, so the signals "
+            f"are in the order {table.listing(chosen)}. Name them with --columns to set it."
+        )
+    instants, timed = _instants(table, clock, chosen, record_dt, model_dt)
     values = np.array(
         [sampling.complete(table, c, cells.numbers(table, c), instants, fill) for c in chosen]
     )
@@ -121,7 +165,10 @@ def read_record(
         f"Record: {table.path.name}, {len(table.lines)} rows from {table.line_word} "
         f"{table.lines[0]}. Used column(s) {table.listing(chosen)}{when}."
     )
-    return Record(_adjusted(values, scale, detrend), period, names, [summary, *table.notes])
+    for note in table.notes:
+        if note.startswith("Warning: ") and "flatters" not in note:
+            warn(note.removeprefix("Warning: "))
+    return Record(_adjusted(values, scale, detrend), period, names, [summary, *table.notes]), counts
 
 
 def _keep_rows(table: Table, rows: str | None) -> None:
@@ -130,36 +177,45 @@ def _keep_rows(table: Table, rows: str | None) -> None:
         raise ValueError(f"--rows is {rows!r}; write FIRST:LAST, counted from 1, such as 1:5000.")
     kept, total = slice(int(span[1] or 1) - 1, int(span[2]) if span[2] else None), len(table.lines)
     table.columns, table.lines = [column[kept] for column in table.columns], table.lines[kept]
+    table.skipped = kept.start
     if len(table.lines) < 2:
         found = f"--rows keeps {len(table.lines)} of its {total}" if rows else f"it has {total}"
         raise ValueError(f"{table.path} needs two or more rows of data, and {found}.")
 
 
-def _numeric(table: Table) -> list[int]:
-    return [c for c in range(len(table.columns)) if cells.column_kind(table, c) == "number"]
-
-
 def _unasked(table: Table, clock: list[int], signals: int | None, ignore_time: bool) -> list[int]:
     """The numeric columns but time; row numbers go too if there are more than enough."""
-    found = [c for c in _numeric(table) if c not in clock]
+    found = [c for c in cells.numeric_columns(table) if c not in (*clock, *table.clocks)]
     if signals is None or len(found) > signals:
         skipped = stamps.find_time(table, [], signals) if ignore_time else []
         found = [c for c in found if c not in skipped and not stamps.is_counter(table, c)]
     return found
 
 
-def _instants(table: Table, clock: list[int], record_dt: float | None) -> tuple[Array, bool]:
+def _instants(
+    table: Table, clock: list[int], chosen: list[int], record_dt: float | None, dt: float | None
+) -> tuple[Array, bool]:
     """The time of each row, and whether it is in seconds rather than in rows."""
-    period = table.period if record_dt is None else _checks.positive(record_dt, "--record-dt")
+    counter = not clock or stamps.is_counter(table, clock[0])
+    if record_dt is not None:
+        period: float | None = _checks.positive(record_dt, "--record-dt")
+    else:
+        period = table.period(chosen) if counter else None
     if not clock:
         return np.arange(len(table.lines)) * (period or 1.0), period is not None
-    time = stamps.seconds(table, clock)
+    time = stamps.seconds(table, clock, period or dt)
     sampling.require_increasing(table, time)
-    counter = stamps.is_counter(table, clock[0])
-    if period is not None and (counter or record_dt is not None):
+    step = sampling.usual_step(time)
+    for source, stated in table.stated(chosen).items() if period is None else ():
+        if abs(stated / step - 1) > 0.05:
+            table.notes.append(
+                f"Warning: {table.name(clock[0])!r} steps by {step:.6g} s and was followed, but "
+                f"{source} says {stated:g} s. If that is right, pass it as --record-dt."
+            )
+    if period is not None:
         if not sampling.unevenness(table, time):
             return np.arange(len(time)) * period, True
-        return (time - time[0]) * (period / np.median(np.diff(time))), True
+        return (time - time[0]) * (period / step), True
     return time, not counter
 
 
@@ -169,10 +225,18 @@ def _evenly(
     """The signals at one even step, and that step."""
     uneven = sampling.unevenness(table, time)
     step = float(np.median(np.diff(time)) if uneven else (time[-1] - time[0]) / (len(time) - 1))
-    if uneven and not resample:
-        raise ValueError(f"{uneven}. Pass --resample to interpolate, or choose --rows.")
+    if uneven and not (resample or table.mend):
+        first, last = (table.skipped + row for row in sampling.longest_even_rows(time))
+        stretch = f"keep to --rows {first}:{last}, or " if last > first else ""
+        raise sampling.NeedsResampling(
+            uneven, f"{stretch}pass --time none if only the times are off"
+        )
     if uneven:
         table.notes.append(f"Interpolated across {uneven.removeprefix(f'{table.path}, ')}.")
+    elif (jitter := sampling.wander(time) / step) > 0.01:
+        table.notes.append(
+            f"The times jitter by up to {jitter:.2g} steps; the rows were taken as even."
+        )
     if not timed or dt is None:
         if dt is not None:
             table.notes.append(f"The record gives no times; its step is taken to be {dt:g}.")
@@ -180,10 +244,10 @@ def _evenly(
         return even, step if timed else dt
     if not uneven and sampling.same_period(time, step, dt):
         return values, dt
-    if not resample:
-        raise ValueError(
-            f"{table.path} is sampled every {step:.6g} s, but the model every {dt:g} s. Sample a "
-            "continuous model to match (--dt), pass --resample, or correct it with --record-dt."
+    if not (resample or (table.mend and abs(step / dt - 1) < 0.05)):
+        raise sampling.NeedsResampling(
+            f"{table.path} is sampled every {step:.6g} s, but the model every {dt:g} s",
+            "sample a continuous model to match (--dt), or correct the step with --record-dt",
         )
     return sampling.resampled(table, time, values, dt), dt
 

@@ -9,9 +9,42 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.files.table import Table, require_rows
 
-JITTER = 0.01  # Steps may differ by this share, or by the rounding of the printed times.
+JITTER = 0.25  # Steps may differ by this share, or by the rounding of the printed times,
+WANDER = 0.01  # and may add up to this share of the record, or one step, off an even clock.
 DRIFT = 1e-3  # The record's and the model's sample times may differ by this share.
 _CODES = (-99999, -9999.9, -9999, -9900, -7999, -6999, -999.99, -999.9, -999, 6999, 9999, 99999)
+
+
+class NeedsResampling(ValueError):
+    """``otherwise`` is the message for a caller that must not resample."""
+
+    def __init__(self, problem: str, cures: str = "") -> None:
+        super().__init__(f"{problem}. Pass --resample to interpolate, or {cures}.")
+        self.otherwise = f"{problem}. To go on, {cures}."
+
+
+def usual_step(time: Array) -> float:
+    """The median step; 0 if there is none."""
+    return float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+
+
+def gaps(time: Array) -> Array:
+    """The steps in which a sample is missing."""
+    steps = np.diff(time)
+    return steps[steps > 1.5 * usual_step(time)]
+
+
+def longest_even_rows(time: Array) -> tuple[int, int]:
+    """The first and last row, from 1, of the longest stretch whose steps are all alike."""
+    odd = np.abs(np.diff(time) / usual_step(time) - 1) > JITTER / 2.5
+    edges = np.r_[0, np.flatnonzero(odd) + 1, len(time)]
+    longest = int(np.argmax(np.diff(edges)))
+    return int(edges[longest]) + 1, int(edges[longest + 1])
+
+
+def wander(time: Array) -> float:
+    """How far the times stray from an even clock."""
+    return float(np.abs(time - np.linspace(time[0], time[-1], len(time))).max())
 
 
 def complete(table: Table, column: int, values: Array, time: Array, fill: bool) -> Array:
@@ -51,7 +84,8 @@ def unevenness(table: Table, time: Array) -> str:
     tolerance = max(JITTER * typical, min(1.01 * resolution(time), 0.26 * typical))
     errors = np.abs(steps - typical)
     if errors.max() <= tolerance:
-        return ""
+        drifts = wander(time) > max(typical, WANDER * np.ptp(time))
+        return f"{table.path}, all rows: steps of {steps.min():.6g} to {steps.max():.6g}" * drifts
     i = int(errors.argmax())
     found = "a gap" if steps[i] > 1.5 * typical else "an uneven step"
     return (
@@ -74,14 +108,15 @@ def resolution(time: Array) -> float:
 
 def same_period(time: Array, period: float, dt: float) -> bool:
     """Whether the record's period is the model's, as far as its printed times can tell."""
-    return abs(period - dt) <= DRIFT * dt + min(resolution(time) / (len(time) - 1), 0.02 * dt)
+    blur = max(resolution(time), 2 * wander(time))
+    return abs(period - dt) <= DRIFT * dt + min(blur / (len(time) - 1), 0.02 * dt)
 
 
 def resampled(table: Table, time: Array, values: Array, dt: float) -> Array:
     """Interpolate to the step ``dt``. A coarser step takes means, which keeps aliasing down."""
     typical = float(np.median(np.diff(time)))
     per_step = max(round(dt / typical), 1)
-    fine = int((time[-1] - time[0]) / dt * per_step + 1e-6) + 1
+    fine = int(min((time[-1] - time[0]) / dt * per_step + 1e-6, 1e18)) + 1
     require_rows(table.path, fine)
     if fine < 2 * per_step:
         raise ValueError(
@@ -91,7 +126,7 @@ def resampled(table: Table, time: Array, values: Array, dt: float) -> Array:
     grid = time[0] + np.arange(fine // per_step * per_step) * (dt / per_step)
     signals = np.array([np.interp(grid, time, signal) for signal in values])
     table.notes.append(f"Resampled from steps of {typical:.6g} to {dt:g}.")
-    if dt < (1 - 5 * JITTER) * typical:
+    if dt < 0.95 * typical:
         table.notes.append(
             "Warning: resampling to a finer step makes the record look more predictable than it "
             "is, which flatters learning. Prefer to sample the model at the record's step."

@@ -9,17 +9,24 @@ from contextlib import contextmanager
 from pathlib import Path
 
 MAX_BYTES = 2_000_000_000
+_LOGS = {b"ULog\x01\x12\x35": "PX4 log", b"WPILOG\x00\x01": "WPILib log", b"TDSm": "TDMS file"}
+_LOGS |= {b"#ROSBAG V": "ROS 1 bag", b"\x89MCAP": "ROS 2 bag", b"SQLite format": "ROS 2 bag"}
 
 
 def identify(name: str | os.PathLike[str]) -> tuple[Path, str]:
-    """The path, and "mat", "npy", "npz", "xlsx" or "text", judged by content and not by name."""
+    """The path, and "mat", "npy", "npz", "xlsx", "text" or a kind of log, judged by content."""
     path = Path(name)
+    if path.is_dir() and any(each.suffix in (".mcap", ".db3", ".zstd") for each in path.iterdir()):
+        return path, "ROS 2 bag"
     if not path.is_file():
         found = "is a folder" if path.is_dir() else "does not exist"
         raise ValueError(f"{path} {found}; give the path of a file.")
-    require_bytes(path, path.stat().st_size)
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(16)
+    for magic, kind in _LOGS.items():
+        if start.startswith(magic):  # Only what is wanted is read, so any size will do.
+            return path, kind
+    require_bytes(path, path.stat().st_size)
     if not start:
         raise ValueError(f"{path} is empty; check that it was saved in full.")
     if start.startswith(b"\x93NUMPY"):
@@ -43,6 +50,15 @@ def require_bytes(path: Path, size: int) -> None:
             f"{path} holds {size:,} bytes of data, and the limit is {MAX_BYTES:,}; "
             "split it, or save only what is needed."
         )
+
+
+def count_lines(path: Path) -> int:
+    """The lines of a text file, found without holding or decoding it."""
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    return feeds or returns
 
 
 @contextmanager

@@ -3,49 +3,67 @@
 from __future__ import annotations
 
 import re
-import warnings
-from typing import Any
 
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.files.cells import column_kind, numbers, tidy
-from olcontrol.files.table import Table
+from olcontrol.files import dates
+from olcontrol.files.cells import Typed, column_kind, numbers, tidy
+from olcontrol.files.table import HEAD, Table
 
-_NAME = r"(?:{})(?![a-z])"
 _TIME = re.compile(
-    _NAME.format(
-        r"(?:elapsed[ _]?|date[ _]?)?time(?:[ _]?stamp)?|date|zeit|temps|tiempo|seconds?|secs?"
-    ),
-    re.IGNORECASE,
+    r"(?:(?:elapsed ?|date ?)?time(?: ?stamp)?(?:[mun]s)?|tout|date|zeit|temps|tiempo|seconds?|secs?)\b"
 )
 _COUNTER = re.compile(r"index|step|sample|record|row|no\.?|#|k|n|i|", re.IGNORECASE)
 _UNITS = {
-    r"ns|nanos\w*": 1e-9,
-    r"us|\u03bcs|micros\w*": 1e-6,
-    r"ms|msec|millis\w*": 1e-3,
+    r"(time)?ns|nsec|nanos\w*": 1e-9,
+    r"(time)?us|usec|\u03bcs|micros\w*": 1e-6,
+    r"(time)?ms|msec|millis\w*": 1e-3,
     r"min|minutes?": 60.0,
     r"h|hrs?|hours?": 3600.0,
     r"days?": 86400.0,
+    r"s|secs?|seconds?": 1.0,
 }
-_PARTS = (
-    r"^(?P<date>.*?)[ T,]*(?:(?P<h>\d+):(?P<m>\d\d(?:[.,]\d+)?)(?::(?P<s>\d\d(?:[.,]\d+)?))?"
-    r" *(?P<half>[AaPp][Mm])? *(?:Z|UTC|GMT|(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?)?$"
-)
+_SMALL_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+
+
+def _words(label: str) -> str:
+    """The words of a label in lower case: TimeUS and %time_us both give "time us"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+    return " ".join(re.findall(r"[^\W\d_]+", spaced)).lower()
+
+
+def time_columns(
+    table: Table, time: str | int | None, chosen: list[int], signals: int | None
+) -> list[int]:
+    """The columns that ``time`` names, or else those that are found."""
+    if time is None:
+        return find_time(table, chosen, signals)
+    return [] if time == "none" else table.find(time, "--time")[:1]
 
 
 def find_time(table: Table, chosen: list[int], signals: int | None) -> list[int]:
     """The column that holds time, or a date's and a clock's; none if there is no sign of one."""
-    kinds = {c: column_kind(table, c) for c in range(len(table.columns)) if c not in chosen}
+    owner = table.owner(chosen[0]) if chosen else None
+    others = [c for c in range(len(table.columns)) if c not in chosen]
+    if owner is not None:  # Of the times in a workspace, only those around the signal are its own.
+        others = [c for c in others if owner.startswith(table.owner(c)) or c in table.clocks]
+        others.sort(key=lambda c: -len(table.owner(c)) * owner.startswith(table.owner(c)))
+    if known := [c for c in others if c in table.clocks]:
+        return known[:1]
+    kinds = {c: column_kind(table, c) for c in others}
     if stamps := [c for c, kind in kinds.items() if kind == "stamp"]:
-        pair = stamps[:2]
-        split = len(pair) == 2 and len({":" in table.columns[c][0] for c in pair}) == 2
-        return sorted(pair, key=lambda c: ":" in table.columns[c][0]) if split else stamps[:1]
+        clocked = {c: ":" in "".join(table.columns[c][:HEAD]) for c in stamps[:2]}
+        return (
+            sorted(clocked, key=clocked.__getitem__)
+            if len({*clocked.values()}) == 2
+            else stamps[:1]
+        )
     numeric = [c for c, kind in kinds.items() if kind == "number"]
     for c in numeric:
-        if any(_TIME.match(label) for label in table.labels[c]):
+        if any(_TIME.match(_words(label)) for label in table.labels[c]):
             return [c]
-    short = [c for c in numeric if any(re.match(_NAME.format("[tT]"), x) for x in table.labels[c])]
+    short = [c for c in numeric if any(re.match("[tT](?![a-z])", x) for x in table.labels[c])]
     unnamed = len(numeric) > 1 and not any(table.labels[0])
     spare = bool(chosen) or unnamed or len(numeric) > (signals or 1)
     for c in short + [c for c in numeric[:1] if c == 0 and spare]:
@@ -66,16 +84,16 @@ def is_counter(table: Table, column: int) -> bool:
     return bool(np.median(np.diff(numbers(table, column), prepend=np.inf)) == 1)
 
 
-def seconds(table: Table, columns: list[int]) -> Array:
-    """The time of each row."""
+def seconds(table: Table, columns: list[int], dt: float | None) -> Array:
+    """The time of each row. The step that is expected, ``dt``, helps to tell the unit."""
     first = columns[0]
-    if column_kind(table, first) == "stamp":
-        cells = zip(*(table.columns[c] for c in columns), strict=True)
-        time = _from_stamps(table, [tidy(" ".join(parts)) for parts in cells])
+    if column_kind(table, first) != "stamp":
+        time = _in_seconds(table, first, dt)
+    elif all(isinstance(cell, Typed) for c in columns for cell in table.columns[c]):
+        time = np.sum([[cell.value for cell in table.columns[c]] for c in columns], axis=0)
     else:
-        words = re.findall(r"[^\W\d_]+", " ".join(table.labels[first]).lower())
-        scales = [size for unit, size in _UNITS.items() for w in words if re.fullmatch(unit, w)]
-        time = numbers(table, first) * (scales[0] if scales else 1.0)
+        cells = zip(*(table.columns[c] for c in columns), strict=True)
+        time = dates.from_text([tidy(" ".join(parts)) for parts in cells], table.notes)
     if not np.isfinite(time).all():
         row = int(np.argmin(np.isfinite(time)))
         raise ValueError(
@@ -85,49 +103,40 @@ def seconds(table: Table, columns: list[int]) -> Array:
     return time
 
 
-def _from_stamps(table: Table, stamps: list[str]) -> Array:
-    import pandas as pd
-
-    text = pd.Series(stamps, dtype=object)
-    if pd.notna(pd.to_datetime(stamps[0], format="ISO8601", errors="coerce")):
-        iso = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
-        if iso.notna().all() and iso.is_monotonic_increasing:
-            return (iso - iso[0]).dt.total_seconds().to_numpy()
-    parts = text.str.extract(_PARTS).fillna("")
-    clock = _clock(parts)
-    if not parts.date[0]:
-        clock[(parts.date != "") | (parts.h == "")] = np.nan
-        return clock + 86400 * np.cumsum(np.diff(clock, prepend=clock[0]) < -43200)
-    # Whether the day or the month comes first, and whether a typical year is stitched together from
-    # months of different years, shows in which reading gives even steps.
-    index, dates = pd.factorize(parts.date)
-    readings = []
-    for day_first in (False, True):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            days = pd.to_datetime(dates, format="mixed", dayfirst=day_first, errors="coerce")
-        in_one_year = days.day_of_year - (days.is_leap_year & (days.month > 2))
-        for stitched, counted in enumerate(((days - pd.Timestamp(0)).days, in_one_year)):
-            time = 86400.0 * counted.to_numpy(float)[index] + clock
-            steps = np.diff(time, prepend=np.nan)
-            odd = len(steps) - np.sum(np.abs(steps - np.median(steps[1:])) < 1e-3)
-            readings.append((odd, stitched, time))
-    _, stitched, time = min(readings, key=lambda reading: reading[:2])
-    if stitched:
-        table.notes.append("The months come from different years, and were read as one year.")
+def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
+    time = numbers(table, column)
+    if table.columns[column].dtype == np.float32 and len(time) > 1:
+        even = np.linspace(time[0], time[-1], len(time))
+        if np.abs(time - even).max() <= 2 * np.spacing(np.float32(np.abs(time).max())):
+            return even
+    if column in table.clocks or not np.isfinite(time).all() or is_counter(table, column):
+        return time
+    words = [word for label in table.labels[column] for word in _words(label).split()]
+    for unit, size in _UNITS.items():
+        if any(re.fullmatch(unit, word) for word in words):
+            return time * size
+    if unit := _unit_by_size(time, "timestamp" in "".join(words), dt):
+        table.notes.append(
+            f"By its size, {table.name(column)!r} is in {unit}; if not, pass --record-dt."
+        )
+        return (time - time[0]) * _SMALL_UNITS[unit]
     return time
 
 
-def _clock(parts: Any) -> Array:
-    """Seconds since midnight. 24:00 is the end of the day, and 12:34.5 is minutes and seconds."""
-
-    def field(name: str) -> Array:
-        return parts[name].str.replace(",", ".").replace("", "0").to_numpy(float)
-
-    half, hours = parts.half.str.lower(), field("h")
-    hours = np.where(half != "", hours % 12 + 12 * (half == "pm"), hours)
-    clock = 3600 * hours + 60 * field("m") + field("s")
-    zone = (3600 * np.abs(field("zh")) + 60 * field("zm")) * np.where(
-        parts.zh.str[:1] == "-", -1, 1
-    )
-    return clock / 60 if parts.m.str.contains("[.,]").any() else clock - zone
+def _unit_by_size(time: Array, stamp: bool, dt: float | None) -> str:
+    """A unit below the second, if the numbers call for one."""
+    step = float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+    whole = step >= 1 and bool((time == time.round()).all())
+    for unit, size in _SMALL_UNITS.items():
+        if 5e8 < time[0] * size < 5e9 and not (whole and dt and step * size > 30 * dt):
+            return unit  # They count from 1970.
+    if (
+        dt
+        and step > 30 * dt
+        and (whole or any(abs(step * s / dt - 1) < 0.01 for s in _SMALL_UNITS.values()))
+    ):
+        return min(_SMALL_UNITS, key=lambda unit: abs(np.log(step * _SMALL_UNITS[unit] / dt)))
+    # An autopilot counts from its start. A slow logger in seconds keeps to whole minutes.
+    if not dt and whole and stamp and step >= (1000 if time[0] > 5e8 else 100) and step % 300:
+        return "nanoseconds" if step >= 2e6 else "microseconds"
+    return ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,9 +22,38 @@ class Table:
     columns: list[Any]
     lines: Any  # Where each row is in the file, counted from 1.
     line_word: str = "line"
-    period: float | None = None
     decimal: str = "."  # Empty if the cells must show it.
     notes: list[str] = field(default_factory=list)
+    clocks: list[int] = field(default_factory=list)  # Columns known to be time, in seconds.
+    owners: list[str] = field(default_factory=list)  # The structure of each column, with its dot.
+    periods: dict[str, dict[str, float]] = field(default_factory=dict)  # By owner, then by source.
+    skipped: int = 0  # Rows of data that --rows left out at the start.
+    mend: bool = False  # Whether to interpolate across gaps unasked.
+
+    def owner(self, column: int) -> str:
+        """The structure that a column came from; empty for the file itself."""
+        return self.owners[column] if self.owners else ""
+
+    def stated(self, columns: list[int]) -> dict[str, float]:
+        """The sample times, by source, of the nearest structure around each column that has any."""
+        found: dict[str, float] = {}
+        for column in columns:
+            around = [owner for owner in self.periods if self.owner(column).startswith(owner)]
+            found |= self.periods.get(max(around, key=len, default="."), {})
+        return found
+
+    def period(self, columns: list[int]) -> float | None:
+        """The one sample time that the file states for these columns, if any."""
+        stated = self.stated(columns)
+        first = next(iter(stated.values()), None)
+        if first is not None and not all(
+            0 < step < 1e30 and abs(step - first) < 1e-6 * step for step in stated.values()
+        ):
+            said = " and ".join(f"{step:g} s by {source}" for source, step in stated.items())
+            raise ValueError(
+                f"{self.path} has a step of {said}; give the true one with --record-dt."
+            )
+        return first
 
     def name(self, column: int) -> str:
         """The column's first label, or its number."""
@@ -68,7 +98,16 @@ class Table:
             first, last = int(span[1]), int(span[2] or span[1])
             if 1 <= first <= last <= len(self.columns):
                 return list(range(first - 1, last))
-        raise ValueError(f"{self.path} has no column {text!r} for {flag}; it has {self.listing()}.")
+        near = near_names(text, [self.name(c) for c in range(len(self.columns))])
+        hint = f" The nearest are {', '.join(near)}." if near and len(self.columns) > 12 else ""
+        raise ValueError(
+            f"{self.path} has no column {text!r} for {flag}; it has {self.listing()}.{hint}"
+        )
+
+
+def near_names(name: str, known: list[str]) -> list[str]:
+    """Those most like a name that was not found."""
+    return difflib.get_close_matches(name, known, 5, 0.4)
 
 
 def _folded(label: str) -> str:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from olcontrol.files.source import decode, reading, require_bytes
+from olcontrol.files import matlab
+from olcontrol.files.source import decode, reading
 
-_SS_RECIPE = "in MATLAB run: [A, B] = ssdata(sys); Ts = sys.Ts; save('model.mat', 'A', 'B', 'Ts')"
+_MOST_MEMBERS = 256  # A longer array of structures is a record, with a field for each column.
 
 
 def read_variables(path: Path, kind: str) -> dict[str, Any]:
     """Every variable by name. Fields of a structure, or of an ss object, are "name.field"."""
     if kind == "mat":
-        return _flattened(_matlab(path), path)
+        return _flattened(matlab.load(path), path)
     if kind == "text":
         return _flattened(_json(path), path)
     with reading(path, "NumPy file"):
@@ -49,26 +49,16 @@ def _json(path: Path) -> dict[str, Any]:
     return content
 
 
-def _matlab(path: Path) -> dict[str, Any]:
-    import matio
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About classes that we would not use anyway.
-        with reading(path, "MATLAB file"):
-            listed = matio.whosmat(str(path)).values()
-        require_bytes(path, 8 * sum(math.prod(shape) for shape, kind in listed if kind != "sparse"))
-        with reading(path, "MATLAB file"):
-            return dict(matio.load_from_mat(str(path)))
-
-
 def _flattened(variables: dict[str, Any], path: Path, prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in variables.items():
-        if getattr(value, "classname", None) in ("ss", "tf", "zpk", "idss"):
-            value = _state_space(value, path, name)
-        elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+        value = matlab.as_structure(value, path, name)
+        structures = isinstance(value, np.ndarray) and bool(value.dtype.names)
+        if structures and value.size == 1:
             value = {field: value[field].item() for field in value.dtype.names}
-        elif name == "variants" and not prefix:
+        elif (name == "variants" and not prefix) or (
+            structures and value.dtype.hasobject and value.size <= _MOST_MEMBERS
+        ):
             value = _members(value)
         if isinstance(value, dict):
             flat |= _flattened(value, path, f"{prefix}{name}.")
@@ -87,28 +77,9 @@ def _members(value: Any) -> Any:
     return value
 
 
-def _state_space(system: Any, path: Path, name: str) -> dict[str, Any]:
-    """A, B, C, D and Ts of an ss object, or else the MATLAB line that saves them."""
-    try:
-        data = system.properties["Data_"].properties
-        A, B, mass, Ts = data["a"], data["b"], data["e"], data["Ts"]
-        outputs = {"C": data["c"], "D": data["d"]}
-        delayed = any(np.any(data["Delay"][part].item()) for part in ("Input", "Internal"))
-        if np.size(mass):
-            A, B = np.linalg.solve(mass, A), np.linalg.solve(mass, B)
-    except (AttributeError, KeyError, TypeError, ValueError, IndexError):
-        raise ValueError(
-            f"{path}: the {system.classname} object {name!r} cannot be read; {_SS_RECIPE}"
-        ) from None
-    if delayed:
-        raise ValueError(f"{path}: {name!r} has delays. Give them by --delay, and {_SS_RECIPE}")
-    unit = system.properties.get("TimeUnit_")
-    if np.size(unit) and unit is not None and str(np.ravel(unit)[0]) != "seconds":
-        raise ValueError(
-            f"{path}: {name!r} counts time in {np.ravel(unit)[0]}. "
-            "In MATLAB run sys = chgTimeUnit(sys, 'seconds'), and save it again."
-        )
-    return {"A": A, "B": B, "Ts": Ts, **outputs}
+def owner_of(name: str) -> str:
+    """The structure that a variable is in, with its dot; empty at the top."""
+    return name[: name.rfind(".") + 1]
 
 
 def is_numeric(value: Any) -> bool:

@@ -214,7 +214,10 @@ def responses(systems: list[Any], rows: int, points: int) -> tuple[Array, Array]
 def _certainty(sys: Any, variants: list[Any], rows: int) -> str:
     """In words, the widest band in which the variants agree with the model."""
     cycles, found = responses([sys, *variants], rows, 60)
-    size, errors = np.linalg.norm(found[0], axis=(0, 1)), np.linalg.norm(found - found[0], axis=(1, 2))
+    size, errors = (
+        np.linalg.norm(found[0], axis=(0, 1)),
+        np.linalg.norm(found - found[0], axis=(1, 2)),
+    )
     edges = np.flatnonzero(np.r_[True, errors.max(axis=0) > AGREED * size, True])
     widest = int(np.argmax(np.diff(edges)))
     band = cycles[edges[widest] : edges[widest + 1] - 1] / float(sys.dt)

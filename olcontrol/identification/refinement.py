@@ -90,7 +90,9 @@ class Likelihood:
         taps = np.concatenate([[np.eye(p)], -coefficients.reshape(-1, p, p).swapaxes(1, 2)])
         unit = np.linalg.inv(lower)
         whitener = fft.rfft(unit @ taps, len(self._y), axis=0)[1:]
-        return Noise(whitener, residual @ unit.T, past, 2 * len(past) * np.log(np.diag(lower)).sum())
+        return Noise(
+            whitener, residual @ unit.T, past, 2 * len(past) * np.log(np.diag(lower)).sum()
+        )
 
     def noise(self, guess: Guess) -> Noise:
         """The best account of what the guess leaves unexplained."""

@@ -10,7 +10,14 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol.identification.refinement import Guess, Likelihood, principal
-from olcontrol.identification.regression import best_lags, lagged, logged_feedback, longest, regress, surprises
+from olcontrol.identification.regression import (
+    best_lags,
+    lagged,
+    logged_feedback,
+    longest,
+    regress,
+    surprises,
+)
 from olcontrol.identification.subspace import Subspace
 from olcontrol.linear.feedback import Law, loop_radius
 from olcontrol.linear.lqr import spectral_radius
@@ -80,7 +87,9 @@ class Log:
     def refitted(self, candidate: Candidate, lags: int) -> Candidate:
         """That plant refined on these rows, unless that leaves it in more doubt."""
         likelihood, guess = self.carried_over(candidate, lags)
-        return min(Candidate(likelihood.refined(guess)[1], candidate.delay), candidate, key=self.doubt)
+        return min(
+            Candidate(likelihood.refined(guess)[1], candidate.delay), candidate, key=self.doubt
+        )
 
 
 def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], int]:

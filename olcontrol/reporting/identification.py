@@ -53,7 +53,11 @@ def save(model: IdentifiedModel, directory: Path, context: Sequence[str]) -> Pat
 
     directory.mkdir(parents=True, exist_ok=True)
     sys, path = model.sys, directory / "model.json"
-    content = matrices(sys) | {"F": np.eye(sys.noutputs).tolist(), "dt": sys.dt, "about": str(model)}
+    content = matrices(sys) | {
+        "F": np.eye(sys.noutputs).tolist(),
+        "dt": sys.dt,
+        "about": str(model),
+    }
     content |= {"u_offset": model.u_offset.tolist(), "y_offset": model.y_offset.tolist()}
     path.write_text(json.dumps(content | {"variants": list(map(matrices, model.variants))}) + "\n")
     figure = draw(model, figures.new_axes(3, detached=True))

@@ -80,8 +80,8 @@ def _rivals(scores: dict[str, Score], base: str) -> list[str]:
     return lines
 
 
-def conclusion(scores: dict[str, Score]) -> str:
-    """Whether learning pays on this plant."""
+def conclusion(scores: dict[str, Score], under_base: bool = False) -> str:
+    """Whether learning pays on this plant, or on a logged run that was ``under_base``."""
     key = next(name for name in scores if name in ("lqr", "base"))
     own, plain, base = scores["ftrl"], scores[key], "LQR" if key == "lqr" else "the base"
     if own.diverged:
@@ -90,19 +90,22 @@ def conclusion(scores: dict[str, Score]) -> str:
         return f"Learning pays on this plant: {base} diverged within the limits, and ftrl did not."
     if plain.cost == 0:
         return f"There is nothing to learn: this record costs {base} nothing."
-    run = ""
-    if "logged" in scores and 0 < scores["logged"].cost < np.inf:
-        saved = 1 - own.cost / scores["logged"].cost
-        change = f"saved {saved:.1%} of" if saved >= 0 else f"added {-saved:.1%} to"
-        run = f"On this run learning would have {change} the logged cost. "
+    # Set-points add to a log's cost, and learning saves none of that.
+    logged = under_base and 0 < scores["logged"].cost < np.inf
+    saved = (plain.cost - own.cost) / (
+        max(scores["logged"].cost, plain.cost) if logged else plain.cost
+    )
+    if 1 - saved < WORTHWHILE:
+        if logged:
+            return f"Learning pays on this plant: on this run it would have saved {saved:.1%} of the logged cost, untuned."
+        return f"Learning pays on this plant: it cuts {base}'s cost by {saved:.1%}, untuned."
     if own.share < WORTHWHILE:
-        cut = f"it cuts {base}'s cost by {1 - own.share:.1%}"
-        return f"{run}Learning pays on this plant: {cut}, untuned."
+        return f"Learning does not pay here: it would have saved {saved:.1%}, as set-points cause most of the logged cost."
     if scores["clairvoyant"].share > WORTHWHILE:
         why = "even knowing the future would save little"
     elif scores["hindsight"].share > WORTHWHILE:
         why = "little of this disturbance can be predicted"
     else:
         why = "the record may be too short or the limits too tight"
-    cost = f"it costs {own.share:.1%} of what {base} does"
-    return f"{run}Learning does not pay here: {cost}, and {why}."
+    cost = f"it costs {1 - saved:.1%} of what {base} does"
+    return f"Learning does not pay here: {cost}, and {why}."

@@ -1,0 +1,1 @@
+"""The logs of robots and instruments, each through its own library."""

@@ -1,0 +1,138 @@
+"""Find the wanted signals in a log, and bring them to one clock."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from olcontrol._checks import Array
+from olcontrol.files import sampling
+from olcontrol.files.logs import readers, ros
+from olcontrol.files.logs.topics import Topic, Wanted
+from olcontrol.files.table import Table, near_names, require_rows
+
+READERS = {
+    "PX4 log": readers.read_ulog,
+    "WPILib log": readers.read_wpilog,
+    "TDMS file": readers.read_tdms,
+    "ROS 1 bag": ros.read_bag,
+    "ROS 2 bag": ros.read_bag2,
+}
+LOST = 0.05  # A log that lost less than this share of its time to gaps is mended unasked.
+
+
+def read_topics(path: Path, kind: str, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
+    """The topics that have any rows."""
+    try:
+        with np.errstate(all="ignore"):
+            return [each for each in READERS[kind](path, wanted, notes) if len(each.time)]
+    except ImportError as error:
+        raise ValueError(
+            f"{path} is a {kind}, which needs {error.name}. Install the extra named logs: "
+            'pip install "olcontrol[logs]", or in a clone pip install ".[logs]".'
+        ) from None
+    except Exception as error:  # Each library fails in its own ways on a damaged file.
+        raise ValueError(
+            f"{path} cannot be read as a {kind} ({error or type(error).__name__}); copy it again, "
+            "or export the signals as CSV."
+        ) from None
+
+
+def _signals(path: Path, kind: str, names: list[str], notes: list[str]) -> list[tuple[str, Topic]]:
+    """A name is whole, or else the end of just one whole name."""
+
+    def held_in(whole: list[str]) -> dict[str, Topic]:
+        topics = read_topics(path, kind, lambda own: any(n.startswith(own) for n in whole), notes)
+        return {name: topic for topic in topics for name in topic.signals}
+
+    found = held_in(names) if names else {}
+    if names and all(name in found for name in names):
+        return [(name, found[name]) for name in names]
+    known = [name for topic in read_topics(path, kind, None, []) for name in topic.signals]
+    if not names and len(known) != 1:
+        raise ValueError(
+            f"{path} holds {len(known)} signals, such as {', '.join(known[:3]) or 'none'}; name "
+            "some with --columns. olcontrol inspect lists them all."
+        )
+    whole = []
+    for name in names or known:
+        ends = [name] if name in known else [n for n in known if n.endswith("/" + name.lstrip("/"))]
+        if len(ends) != 1:
+            near = ", ".join(ends[:6] or near_names(name, known)) or "none"
+            raise ValueError(
+                f"{path} has {'several signals' if ends else 'no signal'} {name!r}; the nearest "
+                f"are {near}. olcontrol inspect lists them all."
+            )
+        whole.append(ends[0])
+    found = held_in(whole)
+    return [(name, found[name]) for name in whole]
+
+
+def _in_order(topic: Topic) -> Array:
+    """The rows by time. Of those with one time, the last stands."""
+    return len(topic.time) - 1 - np.unique(topic.time[::-1], return_index=True)[1]
+
+
+def _step(topic: Topic) -> float:
+    return sampling.usual_step(np.unique(topic.time))
+
+
+def read_log(path: Path, kind: str, names: list[str], dt: float | None, as_logged: bool) -> Table:
+    """The clock is that of the slowest topic, or of the one whose step is nearest ``dt``."""
+    notes: list[str] = []
+    signals = _signals(path, kind, names, notes)
+    topics = list({topic.name: topic for _, topic in signals}.values())
+    moving = [topic for topic in topics if _step(topic) > 0] or topics
+    moving = [topic for topic in moving if not topic.held] or moving
+    if dt and _step(moving[0]):
+        lead = min(moving, key=lambda topic: abs(np.log(_step(topic) / dt)))
+    else:
+        lead = (min if moving[0].held else max)(moving, key=_step)
+    time, step = np.unique(lead.time), _step(lead)
+    first = max(topic.time.min() for topic in topics)
+    last = min((each.time.max() for each in topics if not each.held), default=np.inf)
+    if lead.held and step and not as_logged:
+        step, end = dt or step, max(topic.time.max() for topic in topics)
+        require_rows(path, rows := int(max(end - first, 0) / step) + 1)
+        time = first + step * np.arange(rows)
+    time = time[(time >= first - step / 2) & (time <= last + step / 2)]
+    if len(time) < 2:
+        raise ValueError(f"{path} has fewer than two instants with all of {names}; choose others.")
+    columns = [_at(topic, name, time, step, topic is lead) for name, topic in signals]
+    notes = list(dict.fromkeys(notes)) + [_how(topic, lead, step) for topic in topics]
+    labels = [[name] for name, _ in signals]
+    table = Table(
+        path, [*labels, ["time"]], [*columns, time], np.arange(1, len(time) + 1), "sample"
+    )
+    table.notes, table.clocks = [note for note in notes if note], [len(labels)]
+    table.mend = sampling.gaps(time).sum() < LOST * np.ptp(time)
+    return table
+
+
+def _at(topic: Topic, name: str, time: Array, step: float, leads: bool) -> Array:
+    """A signal at these times."""
+    rows = _in_order(topic)
+    own, values = topic.time[rows], np.asarray(topic.signals[name], float)[rows]
+    if topic.held or leads or len(own) < 2:
+        return values[np.maximum(np.searchsorted(own, time, side="right") - 1, 0)]
+    between = np.interp(time, own, values)
+    if _step(topic) > step / 1.5:
+        return between
+    first, last = np.searchsorted(own, [time - step / 2, time + step / 2])
+    good = np.isfinite(values)
+    sums, counts = (np.r_[0, np.cumsum(each)] for each in (np.where(good, values, 0), good))
+    count = counts[last] - counts[first]
+    return np.where(count > 0, (sums[last] - sums[first]) / np.maximum(count, 1), between)
+
+
+def _how(topic: Topic, lead: Topic, step: float) -> str:
+    if topic.held:
+        return f"{topic.name} is logged on change, and each value was held until the next."
+    if topic is lead or np.array_equal(topic.time, lead.time):
+        return ""
+    how = "interpolated to" if _step(topic) > step / 1.5 else "averaged over each step of"
+    text = f"{topic.name}, every {_step(topic):.4g} s, was {how} {lead.name}, every {step:.4g} s."
+    if len(gaps := sampling.gaps(np.unique(topic.time))):
+        return f"Warning: {text} It has {len(gaps)} gap(s) of up to {gaps.max():.4g} s."
+    return text

@@ -1,0 +1,116 @@
+"""PX4, WPILib and TDMS logs. With no ``wanted``, each reader surveys the whole log."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import logging
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from olcontrol.files.logs.topics import Topic, Wanted, cut_off
+
+_WPI_TYPES = {"double": "<f8", "float": "<f4", "int64": "<i8", "boolean": "u1"}
+_WPI_STRUCTS = ("Pose2d", "Pose3d", "Translation2d", "Rotation2d", "ChassisSpeeds")  # All doubles.
+
+
+def read_ulog(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
+    """A second instance of a topic has its number after a colon."""
+    from pyulog import ULog
+
+    with contextlib.redirect_stdout(io.StringIO()):  # It prints what it skips.
+        names = ULog(str(path), parse_header_only=True).message_formats
+        kept = [name for name in names if wanted is None or wanted(name)]
+        log = ULog(str(path), kept or [""])
+    if log.file_corruption or not _ulog_is_whole(path):
+        notes.append(cut_off(path))
+    topics = []
+    for each in log.data_list:
+        name = f"{each.name}:{each.multi_id}" if each.multi_id else each.name
+        fields = {f"{name}/{key}": v for key, v in each.data.items() if key != "timestamp"}
+        topics.append(Topic(name, each.data["timestamp"] / 1e6, fields))
+    return topics
+
+
+def _ulog_is_whole(path: Path) -> bool:
+    """Whether the messages, each led by its size, end where the file does."""
+    data, at = np.memmap(path, np.uint8, "r").data, 16
+    while at + 3 <= len(data):
+        at += 3 + data[at] + 256 * data[at + 1]
+    return at == len(data)
+
+
+def read_wpilog(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
+    """Numbers, booleans, and arrays of them."""
+    from wpiutil.log import DataLogReader
+
+    reader, entries, rows = DataLogReader(str(path)), {}, defaultdict(list)
+    for record in reader:
+        if record.isStart():
+            start = record.getStartData()
+            entries[start.entry] = start.name, start.type
+        elif not record.isControl() and record.getEntry() in entries:
+            entry = entries[record.getEntry()]
+            if wanted is None or wanted(entry[0]):
+                rows[entry].append((record.getTimestamp(), bytes(record.getRaw())))
+    if not _wpilog_is_whole(path):
+        notes.append(cut_off(path))
+    topics = []
+    for (name, kind), found in rows.items():
+        bare = kind.removesuffix("[]")
+        if dtype := "<f8" if bare.removeprefix("struct:") in _WPI_STRUCTS else _WPI_TYPES.get(bare):
+            size = np.dtype(dtype).itemsize
+            values = np.full((max(len(raw) for _, raw in found) // size, len(found)), np.nan)
+            for i, (_, raw) in enumerate(found):
+                values[: len(raw) // size, i] = np.frombuffer(raw, dtype, len(raw) // size)
+            fields = {
+                name if kind in _WPI_TYPES else f"{name}[{i}]": v for i, v in enumerate(values)
+            }
+            topics.append(Topic(name, np.array([t for t, _ in found]) / 1e6, fields, held=True))
+    return topics
+
+
+def _wpilog_is_whole(path: Path) -> bool:
+    """A record's first byte gives the lengths of its entry, its size and its time."""
+    data = np.memmap(path, np.uint8, "r").data
+    at = 12 + int.from_bytes(data[8:12], "little")
+    while at < len(data):
+        entry, size, time = 1 + (data[at] & 3), 1 + (data[at] >> 2 & 3), 1 + (data[at] >> 4 & 7)
+        at += 1 + entry
+        at += size + time + int.from_bytes(data[at : at + size], "little")
+    return at == len(data)
+
+
+def read_tdms(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
+    """Each channel is a topic. One that is no waveform is timed by its group's dates, if any."""
+    from nptdms import TdmsFile
+    from nptdms.log import log_manager
+
+    log_manager.set_level(logging.ERROR)  # We say for ourselves when a file is cut off.
+    topics = []
+    with TdmsFile.open(path) as file:
+        if file.file_status.incomplete_final_segment:
+            notes.append(cut_off(path))
+        for group in file.groups():
+            for channel in group.channels():
+                name = f"{group.name}/{channel.name}"
+                if channel.dtype.kind in "biuf" and (wanted is None or wanted(name)):
+                    values = channel[:] if wanted else None
+                    topics.append(Topic(name, _tdms_time(group, channel, notes), {name: values}))
+    return topics
+
+
+def _tdms_time(group: Any, channel: Any, notes: list[str]) -> Any:
+    rows = np.arange(len(channel), dtype=float)
+    if step := channel.properties.get("wf_increment"):
+        return channel.properties.get("wf_start_offset", 0) + step * rows
+    for other in group.channels():
+        if len(other) == len(rows) > 0 and other.dtype.kind == "M":
+            return (other[:] - other[0]) / np.timedelta64(1, "s")
+        if len(other) == len(rows) and other.name.lower() == "time" and other.dtype.kind == "f":
+            return other[:]
+    notes.append(f"Warning: {channel.name} has no times, so its step is 1; see --record-dt.")
+    return rows
