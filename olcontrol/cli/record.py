@@ -58,7 +58,7 @@ def read_groups(
     for (text, flag), count in zip(groups.items(), counts, strict=True):
         if count != (sizes[flag] or count):
             raise ValueError(
-                f"{text} names {count} column(s), but the model has {sizes[flag]}; "
+                f"{text} names {count} column(s), but the model has {sizes[flag]} {flag}; "
                 "name one for each."
             )
         own, first = slice(first, first + count), first + count

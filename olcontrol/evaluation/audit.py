@@ -6,6 +6,7 @@ All signals have a row a step. Each check gives what does not fit, with the cure
 from __future__ import annotations
 
 import numpy as np
+from scipy.stats import chi2
 
 from olcontrol._checks import Array
 from olcontrol.identification.regression import (
@@ -52,14 +53,14 @@ def follows(u: Array, expected: Array) -> bool:
 
 
 def off_base(y: Array, u: Array, expected: Array, any_gain: bool) -> str:
-    """Inputs that are not the base's, but for a dither; or another gain's, if ``any_gain``."""
+    """Inputs that are not the base's or, if ``any_gain``, some gain's. A dither is allowed."""
     if follows(u, expected):
         return ""
     for j, extra in enumerate((u - expected).T):
         if np.std(extra) < 0.2 * abs(np.mean(extra)) > _ROUNDING * np.std(u[:, j]):
             return (
-                f"u[{j}] is {np.mean(extra):.4g} more than the base would send, so it holds a trim "
-                "or a set-point. Pass that as u_ref or x_ref, or subtract it."
+                f"u[{j}] is {np.mean(extra):.4g} more than the base would send, so it holds a "
+                "trim or a set-point. Pass that as u_ref or x_ref, or subtract it."
             )
     extra = (u - expected) - y @ regress(u - expected, y)[0] if any_gain else u - expected
     for j, own in enumerate(extra.T):
@@ -91,22 +92,25 @@ def off_model(y: Array, u: Array, e: Array, whole: bool) -> str:
     if not e.size or not both.size:
         return ""
 
-    def score(*parts: Array) -> tuple[float, float]:
-        """Schwarz's criterion, and the share of e that is left."""
+    def fit(*parts: Array) -> tuple[float, int]:
+        """Minus twice the log-likelihood of e, and the coefficients that it took."""
         regressors = np.hstack(parts)
         left = covariance(regress(e[lags:], regressors)[1])
-        price = regressors.shape[1] * len(left) * np.log(len(regressors))
-        return len(regressors) * np.linalg.slogdet(left)[1] + price, np.linalg.eigvalsh(left)[0]
+        return len(regressors) * np.linalg.slogdet(left)[1], regressors.shape[1] * len(left)
+
+    def simplest(*fits: tuple[float, int]) -> float:
+        return min(cost + count * np.log(len(e)) for cost, count in fits)
 
     past, sent = lagged(e, lags), _unit(u)
-    if whole:
+    if whole and sent.size:
         # Feedback makes a wrong model look like a coloured disturbance. The wrong model is the
         # simpler account only where it leaves white noise.
-        widths = [1 + k * e.shape[1] for k in (0, 1, 2, 4, 8, 16) if k <= lags]
-        coloured = min(score(past[:, :width])[0] for width in widths)
-        wrong, left = min(score(past[:, :1], own[lags:]) for own in (both, sent) if own.size)
-        mixed = min(score(past[:, :width], both[lags:])[0] for width in widths[1:])
-        if wrong < min(coloured - 10, mixed) and left < 1 - _MATERIAL / 4:
+        pasts = [past[:, : 1 + k * e.shape[1]] for k in (0, 1, 2, 4, 8, 16) if k <= lags]
+        wrong = [fit(pasts[0], own[lags:]) for own in (both, sent)]
+        mixed = [fit(each, both[lags:]) for each in pasts[1:]]
+        white = all(chi2.sf(wrong[0][0] - cost, n - wrong[0][1]) > 1e-3 for cost, n in mixed)
+        material = fit(pasts[0])[0] - wrong[0][0] > _MATERIAL / 4 * len(e)
+        if white and material and simplest(*wrong) < simplest(*map(fit, pasts)) - 10:
             return _WRONG_MODEL.format("states and inputs")
     if not sent.size or not (seen := _unit(y)).size:
         return ""

@@ -22,7 +22,9 @@ from olcontrol.evaluation.result import Comparison
 from olcontrol.evaluation.signals import require_length, sample_rows
 from olcontrol.evaluation.simulation import measures_outputs, pose_either
 from olcontrol.evaluation.trajectory import Trajectory
+from olcontrol.linear.feedback import Law
 from olcontrol.linear.habits import warn
+from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.plant import Plant, as_plant, disturbance_between
 
 
@@ -81,6 +83,7 @@ def compare_log(
     trim = _trim(plant, aim, hold) if u_ref is not None else np.zeros(plant.m)
     w, e, x0 = _disturbance(problem, y, inputs - trim, aim[0])
     expected = _inputs_of_base(problem, y, inputs, aim, hold)
+    expected += _unknown_start(problem, inputs[: len(expected)] - expected)
     misfit, rows = "", slice(audit.MOST_ROWS)
     if len(y) >= audit.FEWEST_ROWS:
         error, effort, name = (y - aim)[rows], (inputs - hold)[rows], "y" if problem.loop else "x"
@@ -171,3 +174,17 @@ def _log(plant: Plant, x: ArrayLike, u: ArrayLike) -> tuple[Array, Array]:
 def _recovered(plant: Plant, x: Array, u: Array, delay: int) -> Array:
     acting = np.pad(u, ((delay, 0), (0, 0)))[: len(x) - 1]
     return disturbance_between(plant, x[:-1], acting, x[1:])
+
+
+def _unknown_start(problem: Problem, extra: Array) -> Array:
+    """The part of ``extra`` that the base's own state at the log's first row may account for."""
+    if not isinstance(base := problem.base, Law):
+        settled = len(extra) // 10
+        return np.vstack([extra[:settled], 0 * extra[settled:] + extra[settled:].mean(axis=0)])
+    if not len(base.A) or spectral_radius(base.A) > 1 + 1e-6:
+        return extra * bool(len(base.A))  # An unstable base cannot be replayed outside its loop.
+    rest = np.zeros((len(extra) - 1, len(base.A)))
+    free = np.stack([propagate(base.A.T, rest, row) for row in base.C], axis=1).reshape(
+        extra.size, -1
+    )
+    return (free @ np.linalg.lstsq(free, extra.ravel())[0]).reshape(extra.shape)

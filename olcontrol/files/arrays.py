@@ -21,7 +21,7 @@ def _is_series(value: Any) -> bool:
 
 def _series(variables: dict[str, Any]) -> dict[str, Any]:
     """The vectors and matrices, but for those of a state-space model."""
-    for name, value in list(variables.items()):
+    for value in list(variables.values()):
         if isinstance(value, np.ndarray) and value.dtype.names:
             variables |= {field: value[field] for field in value.dtype.names}
     return {

@@ -20,7 +20,7 @@ _SECONDS |= {"minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Stands for a matrix of an object that cannot be used. That is an error only if it is needed."""
+    """Stands for what cannot be used, which is an error only if it is needed."""
 
     message: str
 

@@ -178,8 +178,8 @@ def _time_base(
         )
     if time_base and dt is not None and a.ndim == 2 and len(a) == len(a.T) and looks_continuous(a):
         warn(
-            f"--dt says that A is continuous, and it looks so, but {names[0]} in {picker.path} says "
-            f"that it is discrete, and was followed. If A is continuous, set {names[0]} to 0."
+            f"--dt says that A is continuous, and it looks so, but {names[0]} in {picker.path} "
+            f"says that it is discrete, and was followed. If that is wrong, set {names[0]} to 0."
         )
     if time_base is not True and time_base and period and abs(period / time_base - 1) > 1e-6:
         raise ValueError(

@@ -151,8 +151,8 @@ def read_columns(
     variables = {table.name(c).partition("[")[0].partition(".")[0] for c in chosen}
     if by_position and len(variables) > 1 and kind == "mat" and is_sorted_by_name(path):
         table.notes.append(
-            f"Warning: {path.name} is of version 7.3, which sorts variables by name, so the signals "
-            f"are in the order {table.listing(chosen)}. Name them with --columns to set it."
+            f"Warning: {path.name} is of version 7.3, which sorts variables by name, so the "
+            f"signals are in the order {table.listing(chosen)}. To set it, name --columns."
         )
     instants, timed = _instants(table, clock, chosen, record_dt, model_dt)
     values = np.array(

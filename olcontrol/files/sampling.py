@@ -84,8 +84,11 @@ def unevenness(table: Table, time: Array) -> str:
     tolerance = max(JITTER * typical, min(1.01 * resolution(time), 0.26 * typical))
     errors = np.abs(steps - typical)
     if errors.max() <= tolerance:
-        drifts = wander(time) > max(typical, WANDER * np.ptp(time))
-        return f"{table.path}, all rows: steps of {steps.min():.6g} to {steps.max():.6g}" * drifts
+        if wander(time) <= max(typical, WANDER * np.ptp(time)):
+            return ""
+        return (
+            f"{table.path}, all rows: steps that drift from {steps.min():.6g} to {steps.max():.6g}"
+        )
     i = int(errors.argmax())
     found = "a gap" if steps[i] > 1.5 * typical else "an uneven step"
     return (

@@ -12,7 +12,8 @@ from olcontrol.files.cells import Typed, column_kind, numbers, tidy
 from olcontrol.files.table import HEAD, Table
 
 _TIME = re.compile(
-    r"(?:(?:elapsed ?|date ?)?time(?: ?stamp)?(?:[mun]s)?|tout|date|zeit|temps|tiempo|seconds?|secs?)\b"
+    r"(?:(?:elapsed ?|date ?)?time(?: ?stamp)?(?:[mun]s)?"
+    r"|tout|date|zeit|temps|tiempo|seconds?|secs?)\b"
 )
 _COUNTER = re.compile(r"index|step|sample|record|row|no\.?|#|k|n|i|", re.IGNORECASE)
 _UNITS = {

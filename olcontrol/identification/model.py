@@ -198,7 +198,7 @@ def _identified(
     sys, rows_used = system(best, "identified"), f"{len(u):,} of {total:,}"
     notes = [
         f"Order {size}, with a delay of {best.delay} step(s), from {rows_used} rows.",
-        f"Fit {fit:.1f}% on rows that were held out. A disturbance lowers it even for a true model.",
+        f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",
         _certainty(sys, variants, len(u)),
     ]
     shown = np.array([measured * y_size, simulated * y_size]).swapaxes(1, 2)
@@ -206,7 +206,7 @@ def _identified(
 
 
 def responses(systems: list[Any], rows: int, points: int) -> tuple[Array, Array]:
-    """The frequencies that a log of so many rows shows, in cycles a step; each system's response."""
+    """The frequencies that a log of so many rows shows, in cycles a step, and each response."""
     cycles = np.geomspace(2 / rows, 0.5, points)
     return cycles, np.array([each(np.exp(2j * np.pi * cycles), squeeze=False) for each in systems])
 

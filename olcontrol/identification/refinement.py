@@ -186,7 +186,7 @@ class Likelihood:
 
 
 def principal(information: Array) -> tuple[Array, Array]:
-    """Sizes s and directions D with inv(information) = D diag(1 / s) D', less those of no effect."""
+    """Sizes s and directions D: inv(information) = D diag(1 / s) D', less any of no effect."""
     scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-300))
     sizes, directions = np.linalg.eigh(information * np.outer(scale, scale))
     kept = sizes > 1e-12 * sizes[-1]

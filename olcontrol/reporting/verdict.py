@@ -97,10 +97,12 @@ def conclusion(scores: dict[str, Score], under_base: bool = False) -> str:
     )
     if 1 - saved < WORTHWHILE:
         if logged:
-            return f"Learning pays on this plant: on this run it would have saved {saved:.1%} of the logged cost, untuned."
+            run = f"on this run it would have saved {saved:.1%} of the logged cost"
+            return f"Learning pays on this plant: {run}, untuned."
         return f"Learning pays on this plant: it cuts {base}'s cost by {saved:.1%}, untuned."
     if own.share < WORTHWHILE:
-        return f"Learning does not pay here: it would have saved {saved:.1%}, as set-points cause most of the logged cost."
+        why = "set-points cause most of the logged cost"
+        return f"Learning does not pay here: it would have saved {saved:.1%}, as {why}."
     if scores["clairvoyant"].share > WORTHWHILE:
         why = "even knowing the future would save little"
     elif scores["hindsight"].share > WORTHWHILE:

@@ -42,6 +42,7 @@ FORMS = {
     "no header": BODY,
     "empty rows": CLEAN.replace("\n1,", "\n\n,,\n1,") + "\n\n",
     "text column": CLEAN.replace("\n", ',"ok, fine"\n'),
+    "line breaks in cells": CLEAN.replace("\n", ',"one\n2,3"\n').replace("load,", '"lo\nad",'),
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "total": CLEAN + "Total,5.75,1237.625\n",
     "last line cut short": CLEAN + "2.5,0.",
@@ -126,6 +127,7 @@ PEER = "PEER\nsynthetic\nIN UNITS OF G\nNPTS= 3, DT= .5 SEC\n .1E-01-.2E-01\n .3
 
 def test_peer_records(read):
     assert read(PEER, "a.AT2", signals=1).values.tolist() == [[0.01, -0.02, 0.03]]
+    assert read(PEER + "*** End Data ***\n", "a.AT2", signals=1).values.shape == (1, 3)
     with pytest.raises(ValueError, match="NPTS is 4, but 3 values"):
         read(PEER.replace("= 3", "= 4"), "a.AT2")
 
