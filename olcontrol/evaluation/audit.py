@@ -71,8 +71,8 @@ def off_base(y: Array, u: Array, expected: Array, any_gain: bool) -> str:
         if np.linalg.norm(own) > _ROUNDING * np.linalg.norm(u[:, j]) and not (fast and alien):
             return (
                 f"u[{j}] is not what the base would send for the logged measurements. If the "
-                "set-point moved, pass it as x_ref (--setpoints). Otherwise check the units and the "
-                "limits, or pass the controller that ran as base."
+                "set-point moved, pass it as x_ref (--setpoints). Otherwise check the units and "
+                "the limits, or pass the controller that ran as base."
             )
     return ""
 

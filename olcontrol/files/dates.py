@@ -51,9 +51,13 @@ def _with_dates(text: Any, clock: Array, notes: list[str]) -> Array:
     index, dates = pd.factorize(text.where(~yearless, text + " 2000"))
     readings = []
     for order in _ORDERS:
-        days = pd.to_datetime(dates, format="mixed", errors="coerce", utc=True, **order)
+        try:
+            days = pd.to_datetime(dates, format="mixed", errors="coerce", utc=True, **order)
+            since = (days - pd.Timestamp(0, tz="UTC").as_unit("s")).days
+        except (ValueError, OverflowError):  # A year that pandas cannot hold.
+            return np.full(len(clock), np.nan)
         in_one_year = days.day_of_year - (days.is_leap_year & (days.month > 2))
-        for stitched, counted in enumerate(((days - pd.Timestamp(0, tz="UTC")).days, in_one_year)):
+        for stitched, counted in enumerate((since, in_one_year)):
             time = 86400.0 * counted.to_numpy(float)[index] + clock
             steps = np.diff(time)
             forward = steps[steps > 0]

@@ -55,7 +55,7 @@ def load(path: Path) -> dict[str, Any]:
 def is_sorted_by_name(path: Path) -> bool:
     """Version 7.3 forgets the order in which variables were saved."""
     with path.open("rb") as file:
-        return file.read(10) == b"MATLAB 7.3"
+        return file.read(128)[124:] in (b"\x00\x02IM", b"\x02\x00MI")
 
 
 def as_structure(value: Any, path: Path, name: str) -> Any:

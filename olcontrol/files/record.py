@@ -225,6 +225,7 @@ def _evenly(
     """The signals at one even step, and that step."""
     uneven = sampling.unevenness(table, time)
     step = float(np.median(np.diff(time)) if uneven else (time[-1] - time[0]) / (len(time) - 1))
+    step = float(f"{step:.14g}")  # 0.05, and not 0.049999999999999996.
     if uneven and not (resample or table.mend):
         first, last = (table.skipped + row for row in sampling.longest_even_rows(time))
         stretch = f"keep to --rows {first}:{last}, or " if last > first else ""

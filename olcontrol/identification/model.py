@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.identification import regression
+from olcontrol.identification import excitation
 from olcontrol.identification.search import Candidate, Log, neighbours, rebalanced, search
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
@@ -22,10 +22,6 @@ FEWEST_ROWS = 100
 SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
 MOST_ORDER = 100
 AGREED = 0.5  # Of the model's gain.
-_DITHER = (
-    "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
-    "log the sum"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,28 +131,9 @@ def _signals(values: Any, name: str, names: Sequence[str] | None) -> tuple[Array
         raise ValueError(f"{name} has {rows.shape[1]} signal(s), named {labels}; name each once.")
     for label, spread, size in zip(labels, rows.std(axis=0), np.abs(rows).max(axis=0), strict=True):
         if spread <= 1e-13 * size:
-            cure = _DITHER if name == "u" else "Leave it out, or check its sensor"
+            cure = excitation.CURE if name == "u" else "Leave it out, or check its sensor"
             raise ValueError(f"{label} never changes, so the log cannot tell the plant. {cure}.")
     return rows, labels
-
-
-def _delay(u: Array, y: Array, inputs: list[str]) -> int:
-    """The steps that the quickest input is late. Refuses a log that cannot tell."""
-    lags = regression.longest(len(u), u.shape[1] + y.shape[1] + 1)
-    new = regression.surprises(u, y, lags)
-    firsts = regression.first_effects(new, y, lags)
-    for name, size, first in zip(inputs, new.std(axis=0), firsts, strict=True):
-        if size < 1e-5 or (first is None and size < 1e-2):
-            raise ValueError(
-                f"{name} is a function of the outputs, the other inputs or its own past, so the "
-                f"log cannot tell the plant from the controller or the disturbance. {_DITHER}."
-            )
-        if first is None:
-            raise ValueError(
-                f"No effect of {name} shows in the outputs within {lags} steps, so the log cannot "
-                f"tell the plant. {_DITHER}; if you did, make it larger or log for longer."
-            )
-    return min(filter(None, firsts)) - 1
 
 
 def _identified(
@@ -168,7 +145,7 @@ def _identified(
     u, y = (u - offsets[0]) / u_size, (y - offsets[1]) / y_size
     kept = _liveliest(u, MOST_ROWS)
     u, y, split = u[kept], y[kept], 3 * min(total, MOST_ROWS) // 4
-    spare = (delay := _delay(u, y, inputs)) + 1
+    spare = (delay := excitation.delay(u, y, inputs)) + 1
     rows = _liveliest(u[:split], SEARCH_ROWS)
     tried, lags = search(Log(u[rows], y[rows], spare), delay, order)
 

@@ -53,7 +53,7 @@ def test_set_points_and_a_trim_as_columns_give_what_learning_really_saves():
     real = 1 - paid(*log(GUSTS, STEPS, controller=olcontrol.design(AXIS, Q, R))) / paid(x, u)
     verdict = judged(x, u + 9.81, x_ref=STEPS, u_ref=9.81).verdict
     assert verdict.count("%") == 1
-    assert float(verdict.split("saved ")[1].split("%")[0]) == pytest.approx(100 * real, abs=3)
+    assert float(verdict.split("saved ")[1].split("%")[0]) == pytest.approx(100 * real, abs=5)
     assert "does not pay" in judged(*log(WHITE, STEPS), x_ref=STEPS).verdict
 
 

@@ -97,6 +97,12 @@ def test_a_log_that_cannot_tell_is_refused_with_the_cure(spoil, words):
         olcontrol.identify(*spoil(*logged(servo(), 0)), 0.1)
 
 
+def test_a_sweep_in_open_loop():
+    plant, u = control.tf([0.1, 0.05], [1, -1.6, 0.8], 1), np.sin(np.arange(3000) ** 2 / 4000)
+    y = response(plant, u) + disturbances.coloured(3000, std=0.02)
+    assert_allclose(olcontrol.identify(u, y, 1).sys(Z), plant(Z), rtol=0.03)
+
+
 def test_two_inputs_that_move_as_one_are_refused():
     u, y = logged(servo(), 1)
     with pytest.raises(ValueError, match="the other inputs"):

@@ -19,7 +19,8 @@ READERS = {
     "ROS 1 bag": ros.read_bag,
     "ROS 2 bag": ros.read_bag2,
 }
-LOST = 0.05  # A log that lost less than this share of its time to gaps is mended unasked.
+# Loggers drop samples. A log is mended unasked, unless gaps of more than
+LONG, LOST = 5, 0.05  # so many steps take this share of its time.
 
 
 def read_topics(path: Path, kind: str, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
@@ -106,7 +107,7 @@ def read_log(path: Path, kind: str, names: list[str], dt: float | None, as_logge
         path, [*labels, ["time"]], [*columns, time], np.arange(1, len(time) + 1), "sample"
     )
     table.notes, table.clocks = [note for note in notes if note], [len(labels)]
-    table.mend = sampling.gaps(time).sum() < LOST * np.ptp(time)
+    table.mend = np.diff(time)[np.diff(time) > LONG * step].sum() < LOST * np.ptp(time)
     return table
 
 
