@@ -10,15 +10,20 @@ class SolveError(RuntimeError):
     """An optimisation did not reach a solution. No partial result is ever returned."""
 
 
-def solve_convex(problem: Any, purpose: str) -> None:
-    """Solve ``problem`` in place. ``purpose`` names it in the error."""
-    import cvxpy as cp
-
-    if not problem.is_dcp():
+def require_convex(parts: list[Any], purpose: str) -> None:
+    """Refuse expressions that are not convex by cvxpy's rules."""
+    if not all(part.is_convex() for part in parts):
         raise SolveError(
             f"Cannot compute {purpose}: cvxpy cannot verify that the loss is convex. "
             "Rewrite it by the DCP rules, or pass value and gradient callables."
         )
+
+
+def solve_convex(problem: Any, purpose: str) -> None:
+    """Solve the minimisation ``problem`` in place. ``purpose`` names it in the error."""
+    import cvxpy as cp
+
+    require_convex([problem.objective.expr], purpose)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # An inaccurate solution is refused below.

@@ -1,16 +1,22 @@
 """Everything with a ``step``: the default controller, the paper's, and the baselines."""
 
 from olcontrol.controllers.base import Controller
+from olcontrol.controllers.baselines import (
+    design_fxlms,
+    design_h_infinity,
+    design_lqr,
+    design_lqr_disturbance_model,
+    design_mpc,
+    design_observer,
+    design_regret_optimal,
+    design_truncated_dac,
+)
 from olcontrol.controllers.engine.controller import FTRLController, ImprovedController, load
 from olcontrol.controllers.engine.status import Account, Status
 from olcontrol.controllers.factories import (
     design,
     design_constant_input,
-    design_fxlms,
-    design_lqr,
-    design_observer,
     design_paper,
-    design_truncated_dac,
     improve,
 )
 from olcontrol.controllers.paper import PaperController
@@ -25,9 +31,13 @@ __all__ = [
     "design",
     "design_constant_input",
     "design_fxlms",
+    "design_h_infinity",
     "design_lqr",
+    "design_lqr_disturbance_model",
+    "design_mpc",
     "design_observer",
     "design_paper",
+    "design_regret_optimal",
     "design_truncated_dac",
     "improve",
     "load",

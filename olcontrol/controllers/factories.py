@@ -1,4 +1,4 @@
-"""The functions that make controllers."""
+"""The functions that make the default controllers, and the paper's."""
 
 from __future__ import annotations
 
@@ -10,11 +10,8 @@ from numpy.typing import ArrayLike
 from olcontrol.controllers.constant_input import ConstantInputController
 from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
 from olcontrol.controllers.engine.controller import FTRLController, ImprovedController
-from olcontrol.controllers.fxlms import FxLMSController
-from olcontrol.controllers.observer import LQRController, ObserverController
 from olcontrol.controllers.paper import PaperController
 from olcontrol.controllers.problem import pose, pose_loop
-from olcontrol.controllers.truncated_dac import TruncatedDACController
 from olcontrol.linear.certificate import checked_gain
 from olcontrol.linear.costs import Cost
 from olcontrol.linear.lqr import solve_lqr, spectral_radius
@@ -155,61 +152,6 @@ def improve(
     return ImprovedController(draw_up(problem, forgetting, variants, signals, lags, sys, True))
 
 
-def design_fxlms(
-    sys: Any,
-    base: Any,
-    Q: ArrayLike,
-    R: ArrayLike,
-    *,
-    taps: int,
-    rate: float,
-    leak: float = 0.0,
-    signals: int = 0,
-    **plant: Any,
-) -> FxLMSController:
-    """Normalised filtered-x LMS in internal-model form, added to the input of a linear base.
-
-    It filters its estimate of the output under the base alone through ``taps`` weights. These
-    descend on the cost at the normalised step ``rate``, and lose the share ``leak`` at each step.
-    Any ``signals`` are filtered too. They, ``sys``, ``base``, ``Q``, ``R`` and the ``plant``
-    keywords (dt, u_min, u_max, du_max, delay) are `improve`'s.
-    """
-    return FxLMSController(pose_loop(sys, base, Q, R, **plant), taps, rate, leak, signals)
-
-
-def design_lqr(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> LQRController:
-    """Plain LQR with the same ``step``.
-
-    ``sys``, ``Q``, ``R`` and the ``plant`` keywords (dt, E, u_min, u_max, du_max, delay) are
-    `design`'s.
-    """
-    return LQRController(pose(sys, Q, R, **plant))
-
-
-def design_observer(
-    sys: Any, Q: ArrayLike, R: ArrayLike, *, bandwidth: float, **plant: Any
-) -> ObserverController:
-    """LQR with a disturbance observer.
-
-    Each step the estimate moves the share ``bandwidth``, in (0, 1], of the way to the last
-    disturbance. ``sys``, ``Q``, ``R`` and the ``plant`` keywords are `design`'s.
-    """
-    return ObserverController(pose(sys, Q, R, **plant), bandwidth)
-
-
-def design_truncated_dac(
-    sys: Any, Q: ArrayLike, R: ArrayLike, *, lags: int, horizon: int, rate: float, **plant: Any
-) -> TruncatedDACController:
-    """The gradient perturbation controller of Agarwal et al. (2019).
-
-    It acts on the last ``lags`` disturbances, judges them by their effect over ``horizon`` steps,
-    and descends at ``rate`` / sqrt(t). ``sys``, ``Q``, ``R`` and the ``plant`` keywords are
-    `design`'s.
-    """
-    problem = pose(sys, Q, R, **plant)
-    return TruncatedDACController(problem, problem.certificate(), lags, horizon, rate)
-
-
 def design_paper(
     sys: Any,
     cost: Cost,
@@ -224,6 +166,7 @@ def design_paper(
     W: float | None = None,
     L0: float | None = None,
     lags: int | None = None,
+    size: float = 1.0,
 ) -> PaperController:
     """The paper's controller: FTRL over untruncated DACs, for any convex, time-varying cost.
 
@@ -246,16 +189,19 @@ def design_paper(
         the step is adaptive, and no bound is claimed.
     lags : int, optional
         Truncate the DAC, to study what that costs.
+    size : float
+        Widens the class to |M[s]| <= size kappa^4 rho^s. On a quick loop the paper's own, 1, shuts
+        out the good policies: raise it, and ``rho`` too.
     """
     plant = as_plant(sys, dt, E)
     if (K is None) == (Q is None) or (Q is None) != (R is None):
         raise ValueError("The base gain is missing or given twice; pass either K, or Q and R.")
     gain = solve_lqr(plant, Q, R).K if K is None else checked_gain(K, plant.n, plant.m)
     if rounds is not None and W is not None and L0 is not None:
-        return PaperController(plant, gain, cost, rho, (rounds, W, L0), lags)
+        return PaperController(plant, gain, cost, rho, (rounds, W, L0), lags, size)
     if not (rounds is W is L0 is None):
         raise ValueError("The theorem's step needs rounds, W and L0; pass all three, or none.")
-    return PaperController(plant, gain, cost, rho, None, lags)
+    return PaperController(plant, gain, cost, rho, None, lags, size)
 
 
 def design_constant_input(

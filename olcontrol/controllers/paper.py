@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.controllers.convex import ConvexCostController
 from olcontrol.dac.bounds import history_lipschitz
@@ -57,9 +60,14 @@ class PaperController(ConvexCostController):
         rho: float | None = None,
         theorem: tuple[int, float, float] | None = None,
         lags: int | None = None,
+        size: float = 1.0,
     ) -> None:
         super().__init__(plant, K, cost)
-        self.certificate = certificate = certify(plant.A, plant.B, K, rho=rho)
+        if _checks.positive(size, "size") < 1:
+            raise ValueError(f"size is {size}; pass 1 for the paper's class, or more to widen it.")
+        certificate = certify(plant.A, plant.B, K, rho=rho)
+        # Any larger kappa is a certificate too, so the theorem covers the wider class.
+        self.certificate = certificate = replace(certificate, kappa=certificate.kappa * size**0.25)
         self._directions = disturbance_directions(plant)
         channels = self._directions.shape[1]
         needed = 2 * (lags or visible_lags(certificate.rho)) * plant.n * plant.m * channels

@@ -76,13 +76,19 @@ class TruncatedDACController(StateFeedback):
     """Projected gradient descent, at rate / sqrt(t), on a DAC of ``lags`` lags.
 
     Its loss is the cost that M would have led to had it been played, from rest, for the last
-    ``horizon`` steps. Lag i is kept within the spectral norm kappa^4 rho^i.
+    ``horizon`` steps. Lag i is kept within the spectral norm size kappa^4 rho^i.
     """
 
     _LAW = _descent_law
 
     def __init__(
-        self, problem: Problem, certificate: Certificate, lags: int, horizon: int, rate: float
+        self,
+        problem: Problem,
+        certificate: Certificate,
+        lags: int,
+        horizon: int,
+        rate: float,
+        size: float = 1.0,
     ) -> None:
         lags, span = _checks.count(lags, "lags"), _checks.count(horizon, "horizon") + 1
         regulator = problem.regulator.delayed(problem.delay)
@@ -103,7 +109,11 @@ class TruncatedDACController(StateFeedback):
             response[:m, k + 1], response[m:, k] = pulse[:m], pulse[m:]
             pulse = pulse @ F.T
         s.rate, s.directions = _checks.positive(rate, "rate"), directions.T
-        s.bounds = certificate.kappa**4 * certificate.rho ** np.arange(1, lags + 1)
+        s.bounds = (
+            _checks.positive(size, "size")
+            * certificate.kappa**4
+            * certificate.rho ** np.arange(1, lags + 1)
+        )
         s.K, s.Q, s.R = regulator.K, regulator.Q, regulator.R
         s.response = response.reshape(-1, plant.n)
         s.adjoint = response[:m].transpose(0, 2, 1).reshape(-1, span)

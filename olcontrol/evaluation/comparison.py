@@ -112,6 +112,7 @@ def run_all(
         tuning.rivals(problem),
         signal_rows(signals, len(w)),
     )
+    rivals = {k: n for k, n in rivals.items() if not (k in own and k in tuning.ADDED)}
     taken = (problem.base_name, *rivals, *_BUILT_IN)
     for name in own:
         if not isinstance(name, str) or name in taken:
@@ -124,6 +125,7 @@ def run_all(
     played = (len(players) + len(rivals)) * (1 + len(plants)) + 2
     work = sum(rivals.values()) * min(len(w), tuning.TUNING_ROWS) + played * len(w)
     runs, used = {} if logged is None else {"logged": Run(logged)}, {}
+    left_out: list[str] = []
     with Progress(work, progress) as meter:
 
         def play(name: str, settings: dict[str, float]) -> None:
@@ -139,7 +141,11 @@ def run_all(
         tuner = tuning.Tuner(problem, w, x0, meter.tick, told)
         for name in rivals:
             meter.stage = f"tuning {name}"
-            tuned = getattr(tuner, name)()
+            try:
+                tuned = getattr(tuner, name)()
+            except ValueError as error:  # One baseline that cannot be designed spoils no other row.
+                left_out.append(f"{name} is left out: {error}")
+                continue
             players[name] = tuned.controller
             play(name, tuned.settings)
         offline = foresight(problem, w, x0)
@@ -153,7 +159,9 @@ def run_all(
             on_variants[name] = variant_costs(problem, plant, players, w, told)
             meter.tick(len(players) * len(w))
     margins = _sensitivities(problem, used["ftrl"])
-    return Comparison(problem, runs, forgetting, on_variants, margins, told.shape[1])
+    result = Comparison(problem, runs, forgetting, on_variants, margins, told.shape[1])
+    result._left_out = left_out
+    return result
 
 
 def _sensitivities(problem: Problem, learner: LearningController) -> dict[str, Sensitivity]:

@@ -90,6 +90,7 @@ class Comparison:
         self._problem, self._forgetting, self._signals = problem, forgetting, signals
         self._learner, self._base = runs["ftrl"], problem.base_name
         self._misfit, self._under_base = "", False  # What a log was found to be.
+        self._left_out: list[str] = []
         self.variants, self.sensitivities = variants or {}, sensitivities or {}
         self.trajectories = {name: run.trajectory for name, run in runs.items()}
         Q, R = problem.Q, problem.regulator.R
@@ -106,7 +107,7 @@ class Comparison:
         from olcontrol.reporting import verdict
 
         lines = verdict.notes(self.scores, self._problem, self._learner)
-        return lines + verdict.further_notes(self)
+        return lines + verdict.further_notes(self) + self._left_out
 
     @cached_property
     def verdict(self) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -10,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.controllers.base import CompiledController
+from olcontrol.controllers import fixed
 from olcontrol.controllers.fxlms import FxLMSController
+from olcontrol.controllers.mpc import MPCController
 from olcontrol.controllers.observer import ObserverController
 from olcontrol.controllers.problem import Problem
 from olcontrol.controllers.truncated_dac import TruncatedDACController
@@ -25,7 +28,14 @@ BANDWIDTHS = tuple(0.5 ** (k / 2) for k in range(20))
 SHAPES = ((1, 32), (4, 32), (12, 64), (32, 64))  # (lags, horizon)
 _DECADES = np.arange(-6.0, 3.0)  # Of the rate, in units in which a step of 1 is about unstable.
 _REFINEMENTS = (0.5, 0.25, 0.125)
-TRIALS = len(BANDWIDTHS) + len(SHAPES) * (len(_DECADES) + 2 * len(_REFINEMENTS))
+SIZES = (1.0, 1e6, 10.0, 100.0, 1e4)  # Of the class, over the paper's. The first two get each rate.
+TRIALS = 2 * len(SHAPES) * (len(_DECADES) + 2 * len(_REFINEMENTS)) + len(SIZES) - 2
+ORDERS, FITTED = (
+    (1, 2, 4, 8, 16, 32),
+    0.25,
+)  # Of the disturbance model; the share that it is fit to.
+HORIZONS = (10, 30)
+ADDED = ("h_infinity", "regret_optimal", "lqr_disturbance_model", "mpc")  # Users' own names win.
 TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # Of filtered-x LMS.
 RATES = (1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
 
@@ -33,7 +43,9 @@ RATES = (1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
 def rivals(problem: Problem) -> dict[str, int]:
     """The baselines that suit a problem, each with the number of runs that its tuning takes."""
     if problem.loop is None:
-        return {"truncated_dac": TRIALS - len(BANDWIDTHS), "observer": len(BANDWIDTHS)}
+        found = {"truncated_dac": TRIALS, "observer": len(BANDWIDTHS)}
+        found |= {"h_infinity": 2, "regret_optimal": 2, "lqr_disturbance_model": len(ORDERS)}
+        return found | ({"mpc": len(BANDWIDTHS) + 4} if problem.limited else {})
     trials = len(TAPS) * (len(LEAKS) * len(RATES) + 4)
     return {"fxlms": trials} if isinstance(problem.base, Law) else {}
 
@@ -42,7 +54,7 @@ def rivals(problem: Problem) -> dict[str, int]:
 class Tuned:
     """A fresh controller with the best settings found."""
 
-    controller: CompiledController
+    controller: Any
     settings: dict[str, float]
 
 
@@ -68,7 +80,7 @@ class Tuner:
         self._w = w[begin : begin + TUNING_ROWS]
         self._signals = signal_rows(signals, len(w))[begin : begin + TUNING_ROWS]
 
-    def _cost(self, controller: CompiledController) -> float:
+    def _cost(self, controller: Any) -> float:
         problem, told = self._problem, signals_for(controller, self._signals)
         trajectory = run(problem.plant, controller, self._w, self._x0, problem.delay, signals=told)
         self._tick(len(self._w))
@@ -96,8 +108,48 @@ class Tuner:
         best = min(BANDWIDTHS, key=lambda b: self._cost(ObserverController(self._problem, b)))
         return Tuned(ObserverController(self._problem, best), {"bandwidth": best})
 
+    def _robust(self, make: Callable[[Problem, Array | None], Any]) -> Tuned:
+        """It is told E. If there is none, it may use the record's covariance, if that is better."""
+        options = [make(self._problem, None)]
+        if self._problem.plant.E is None and self._w.any():
+            E, back = main_directions(self._w)
+            with suppress(ValueError):
+                options.append(make(self._problem, E * np.linalg.norm(self._w @ back.T, axis=0)))
+        return Tuned(min(options, key=lambda each: self._cost(copy.deepcopy(each))), {})
+
+    def h_infinity(self) -> Tuned:
+        """At its smallest level."""
+        return self._robust(fixed.h_infinity)
+
+    def regret_optimal(self) -> Tuned:
+        """It has no setting."""
+        return self._robust(fixed.regret_optimal)
+
+    def lqr_disturbance_model(self) -> Tuned:
+        """The best of 6 orders, each fitted to the first quarter of the record."""
+        first = self._record[: min(int(FITTED * len(self._record)), TUNING_ROWS)]
+        E = main_directions(self._record)[0]
+        orders = [k for k in ORDERS if k * E.shape[1] <= min(96, len(first) // 3)]
+        if not orders:
+            raise ValueError("the record is too short")
+        best = min(
+            orders, key=lambda k: self._cost(fixed.disturbance_model(self._problem, first, k, E))
+        )
+        return Tuned(fixed.disturbance_model(self._problem, first, best, E), {"order": best})
+
+    def mpc(self) -> Tuned:
+        """The observer's best bandwidth, or 3 times more or less; and then the better horizon."""
+        middle = self.observer().settings["bandwidth"]
+        keys = {(min(middle * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
+        costs = {key: self._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
+        longer = min(costs, key=costs.__getitem__)[0], HORIZONS[1]
+        costs[longer] = self._cost(MPCController(self._problem, *longer))
+        best = min(costs, key=costs.__getitem__)
+        settings = dict(zip(("bandwidth", "horizon"), best, strict=True))
+        return Tuned(MPCController(self._problem, *best), settings)
+
     def truncated_dac(self) -> Tuned:
-        """The best of 4 shapes, each with a search over 9 decades of the rate."""
+        """The best of 4 shapes and 5 sizes of the class, with a search over 9 decades of rate."""
         regulator = self._problem.regulator
         directions = main_directions(self._record)[0]
         told = replace(regulator, plant=replace(regulator.plant, E=directions))
@@ -105,18 +157,24 @@ class Tuner:
         unit = 1 / (np.linalg.norm(regulator.S, 2) * np.sum(self._w**2) / len(self._w) or 1.0)
         trials: list[tuple[float, float, dict[str, Any]]] = []
 
-        def attempt(lags: int, horizon: int, decade: float) -> tuple[float, float, dict[str, Any]]:
-            settings = {"lags": lags, "horizon": horizon, "rate": float(unit * 10**decade)}
-            controller = TruncatedDACController(
-                problem, certificate, lags, horizon, settings["rate"]
+        def attempt(
+            lags: int, horizon: int, size: float, decade: float
+        ) -> tuple[float, float, Any]:
+            rate = float(unit * 10**decade)
+            settings: Any = {"lags": lags, "horizon": horizon, "rate": rate, "size": size}
+            return (
+                self._cost(TruncatedDACController(problem, certificate, **settings)),
+                decade,
+                settings,
             )
-            return self._cost(controller), decade, settings
 
-        for shape in SHAPES:
-            tried = [attempt(*shape, decade) for decade in _DECADES]
+        for shape, size in product(SHAPES, SIZES[:2]):
+            tried = [attempt(*shape, size, decade) for decade in _DECADES]
             for step in _REFINEMENTS:
                 centre = min(tried, key=lambda trial: trial[0])[1]
-                tried += [attempt(*shape, centre + sign * step) for sign in (-1, 1)]
+                tried += [attempt(*shape, size, centre + sign * step) for sign in (-1, 1)]
             trials += tried
+        _, decade, best = min(trials, key=lambda trial: trial[0])
+        trials += [attempt(best["lags"], best["horizon"], size, decade) for size in SIZES[2:]]
         best = min(trials, key=lambda trial: trial[0])[2]
         return Tuned(TruncatedDACController(problem, certificate, **best), best)

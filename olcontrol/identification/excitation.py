@@ -33,8 +33,8 @@ def _is_sweep(u: Array, y: Array, lags: int) -> bool:
     past = lagged(u, lags)
     strengths = np.linalg.svd(past[:, 1:], compute_uv=False)
     rich = np.sum(strengths > 1e-2 * strengths[0]) >= 12 * u.shape[1]
-    predictable = regress(u[lags:], past)[1].std(axis=0).max() < _SLIGHT / 3
-    return bool(rich and predictable and not _is_determined(u, y, min(lags, 2)).any())
+    own, law = regress(u[lags:], past)[1].std(axis=0), surprises(u, y, min(lags, 10)).std(axis=0)
+    return bool(rich and own.max() < _SLIGHT and (law > own / 2).any())
 
 
 def delay(u: Array, y: Array, inputs: list[str]) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -68,23 +69,36 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     Q = _checks.semidefinite(Q, "Q", plant.n)
     R = _checks.semidefinite(R, "R", plant.m, definite=True)
     failures = []
-    for method in ("scipy", "slycot"):
+    for scale, method in product((1.0, _state_sizes(plant)), ("scipy", "slycot")):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The result is checked instead.
-                K, P, _ = control.dlqr(plant.A, plant.B, Q, R, method=method)
+                rows = np.reshape(scale, (-1, 1))
+                A, B, weight = plant.A / rows * scale, plant.B / rows, Q * (rows * scale)
+                K, P, _ = control.dlqr(A, B, weight, R, method=method)
+                K, P = K / scale, P / (rows * scale)
                 regulator = _verified(Regulator(plant, Q, R, np.array(K), (P + P.T) / 2))
         except (ValueError, ArithmeticError, RuntimeError, ImportError) as error:
             failures.append(f"{method}: {' '.join(str(error).split())}")
             continue
         if spectral_radius(regulator.F) > 1 - 10 * _MARGIN:
-            _refuse_hidden_modes(plant, Q)
+            _refuse_unseen_modes(plant, Q)
         return regulator
-    _refuse_hidden_modes(plant, Q)
+    _refuse_unreached_modes(plant)
+    _refuse_unseen_modes(plant, Q)
     raise ValueError(
-        f"No stabilising LQR gain was found ({'; '.join(failures)}). Rescale the states and inputs "
+        f"No stabilising LQR gain was found ({'; '.join(failures[:2])}). Rescale the states and inputs "
         "to similar sizes, or check that B reaches and Q sees every slow or unstable mode."
     )
+
+
+def _state_sizes(plant: Plant) -> Array:
+    """How far the inputs move each state in a few steps, as a unit for it."""
+    response, sizes = plant.B, np.zeros(plant.n)
+    step = plant.A / max(spectral_radius(plant.A), 1)
+    for _ in range(min(2 * plant.n, 100)):
+        sizes, response = sizes + np.abs(response).sum(axis=1), step @ response
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def gentler(regulator: Regulator, count: int) -> list[Regulator]:
@@ -123,17 +137,20 @@ def _verified(regulator: Regulator) -> Regulator:
     raise ArithmeticError(f"the Riccati residual is {np.linalg.norm(residual):.1e}")
 
 
-def _refuse_hidden_modes(plant: Plant, Q: Array) -> None:
-    """Name a mode that fails the Hautus test, if there is one."""
-    modes = [mode for mode in np.linalg.eigvals(plant.A) if abs(mode) > 1 - _MARGIN]
-    for mode in modes:
-        if where := _hidden(plant.A.T, plant.B.T, mode):
+def _refuse_unreached_modes(plant: Plant) -> None:
+    """Name the mode that is why no gain was found, if one fails the Hautus test."""
+    for mode in np.linalg.eigvals(plant.A):
+        if abs(mode) > 1 - _MARGIN and (where := _hidden(plant.A.T, plant.B.T, mode)):
             raise ValueError(
                 f"The plant cannot be stabilised: B cannot move the mode at {where}. "
                 "Add an input that reaches it, or leave it out of the model."
             )
-    for mode in modes:
-        if abs(mode) < 1 + _MARGIN and (where := _hidden(plant.A, Q, mode)):
+
+
+def _refuse_unseen_modes(plant: Plant, Q: Array) -> None:
+    """Rounding alone may damp such a mode by a hair, so a gain is no proof that there is none."""
+    for mode in np.linalg.eigvals(plant.A):
+        if abs(abs(mode) - 1) < _MARGIN and (where := _hidden(plant.A, Q, mode)):
             raise ValueError(
                 f"Q cannot see the marginal mode at {where}, so LQR would leave it undamped. "
                 "Give that state a positive weight in Q."
@@ -142,8 +159,11 @@ def _refuse_hidden_modes(plant: Plant, Q: Array) -> None:
 
 def _hidden(A: Array, C: Array, mode: complex) -> str:
     """Describe ``mode`` if it has an eigenvector that C does not see."""
-    sizes = np.linalg.norm(C, axis=1, keepdims=True)
-    pencil = np.vstack([A - mode * np.eye(len(A)), C / np.where(sizes > 0, sizes, 1)])
+    pencil = np.vstack([A - mode * np.eye(len(A)), C])
+    pencil[np.diag_indices(len(A))] *= np.abs(np.diag(pencil)) > _MARGIN / 10
+    for axis in (0, 1) * 20:  # Equal rows and columns take out the units and the sample rate.
+        sizes = np.linalg.norm(pencil, axis=axis, keepdims=True)
+        pencil = pencil / np.where(sizes > 0, sizes, 1)
     _, values, vectors = np.linalg.svd(pencil, full_matrices=False)
     if values[-1] > _MARGIN:
         return ""

@@ -6,7 +6,7 @@ import math
 
 from olcontrol import _checks
 from olcontrol.oco.domains import Domain
-from olcontrol.oco.memory import Memory
+from olcontrol.oco.memory import FiniteMemory, Memory
 
 
 def _terms(
@@ -65,7 +65,12 @@ def regret_bound(
 
 
 def batch_size(memory: Memory) -> int:
-    """L H_1 / Lt for ``memory``: the largest batch that keeps the order of the bound."""
+    """L H_1 / Lt for ``memory``: the largest batch that keeps the order of the bound.
+
+    For a finite memory it is m, in any norm, as its theorem needs.
+    """
+    if isinstance(memory, FiniteMemory):
+        return memory.m
     return max(round(memory._input_norm * memory.capacity(1) / memory.idealised_lipschitz()), 1)
 
 

@@ -14,13 +14,18 @@ _DESCENT_STEPS = 500
 _CUTS = 300
 
 
-def minimise_by_oracle(loss: Loss, domain: Domain, start: Array, purpose: str) -> Array:
-    """Projected gradient steps, then cutting planes if a kink stops them short."""
+def minimise_by_oracle(
+    loss: Loss, domain: Domain, start: Array, purpose: str, size: float = 0.0
+) -> Array:
+    """Projected gradient steps, then cutting planes if a kink stops them short.
+
+    The loss is known to vary over the domain by at least ``size``.
+    """
     x, value, slope = start, loss.value(start), loss.gradient(start)
     if _gap(domain, x, slope) == 0:
         return x
     far = domain.minimise_linear(slope)
-    tolerance = TOLERANCE * max(_gap(domain, x, slope), abs(loss.value(far) - value))
+    tolerance = TOLERANCE * max(_gap(domain, x, slope), abs(loss.value(far) - value), size)
     step = domain.radius / np.sqrt(np.sum(slope**2 / domain.weights))
     for _ in range(_DESCENT_STEPS):
         if _gap(domain, x, slope) <= tolerance:
@@ -55,9 +60,12 @@ def _cutting_planes(loss: Loss, domain: Domain, x: Array, tolerance: float, purp
         value, slope = loss.value(x), loss.gradient(x).ravel()
         if value < least:
             best, least = x, value
-        slopes.append(slope / unit)
-        offsets.append((value - base - slope @ x.ravel()) / unit)
-        cuts = [floor >= np.array(slopes) @ point + np.array(offsets), *domain.constraints(point)]
+        slopes.append(domain.radius * slope / unit)
+        offsets.append((value - base - slope @ (x - domain.centre).ravel()) / unit)
+        cuts = [
+            floor >= np.array(slopes) @ point + np.array(offsets),
+            *domain._unit_constraints(point),
+        ]
         solve_convex(cp.Problem(cp.Minimize(floor), cuts), purpose)
         gap = least - base - unit * float(np.asarray(floor.value))
         if abs(gap) <= tolerance:
@@ -67,7 +75,7 @@ def _cutting_planes(loss: Loss, domain: Domain, x: Array, tolerance: float, purp
                 f"Cannot compute {purpose}: a tangent lies above the loss. "
                 "Check that the loss is convex and that the gradient belongs to it."
             )
-        x = domain.project(np.asarray(point.value).reshape(x.shape))
+        x = domain.project(domain.centre + domain.radius * np.asarray(point.value).reshape(x.shape))
     raise SolveError(
         f"Cannot compute {purpose}: after {_CUTS} cutting planes the optimality gap is still "
         f"{gap:.2g}. Check the gradient, or write the loss in cvxpy."

@@ -42,6 +42,10 @@ class Domain(ABC):
     def constraints(self, x: Any) -> list[Any]:
         """cvxpy constraints that keep the flattened decision ``x`` in the set."""
 
+    def _unit_constraints(self, z: Any) -> list[Any]:
+        """The constraints on z, where x = centre + radius z: a solver's tolerances suit that."""
+        return self.constraints(self.centre.ravel() + self.radius * z)
+
     def _minimise_quadratic(self, H: Array, c: Array) -> Array | None:
         """Minimise x'Hx + c'x for a semidefinite H; None leaves it to cvxpy."""
         return None
@@ -68,6 +72,9 @@ class Ball(Domain):
         import cvxpy as cp
 
         return [cp.norm(x - self.centre) <= self.radius]
+
+    def _unit_constraints(self, z: Any) -> list[Any]:
+        return Ball(len(self.centre)).constraints(z)
 
     def _minimise_quadratic(self, H: Array, c: Array) -> Array:
         """The trust-region problem: shift H until the Newton point lies in the ball."""
@@ -116,6 +123,10 @@ class Box(Domain):
     def constraints(self, x: Any) -> list[Any]:
         return [x >= self.lower, x <= self.upper]
 
+    def _unit_constraints(self, z: Any) -> list[Any]:
+        half = (self.upper - self.centre) / self.radius
+        return Box(-half, half).constraints(z)
+
     def _minimise_quadratic(self, H: Array, c: Array) -> Array | None:
         from scipy.optimize import lsq_linear
 
@@ -126,5 +137,6 @@ class Box(Domain):
         if (self.project(free) == free).all():
             return free
         root = (vectors * np.sqrt(values / values[-1])).T
-        found = lsq_linear(root, root @ free, (self.lower, self.upper), "bvls", 1e-13, max_iter=999)
-        return self.project(found.x) if found.success else None
+        half, free = (self.upper - self.centre) / self.radius, (free - self.centre) / self.radius
+        found = lsq_linear(root, root @ free, (-half, half), "bvls", 1e-13, max_iter=999)
+        return self.project(self.centre + self.radius * found.x) if found.success else None

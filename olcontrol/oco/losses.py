@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._convex import SolveError
+from olcontrol._convex import solve_convex
 from olcontrol.oco.domains import Domain
 from olcontrol.oco.memory import Memory, Replay
 
@@ -133,7 +133,17 @@ class QuadraticLoss(Loss):
     def _idealised(self, replay: Replay) -> Loss:
         H, c = self._parts(replay.history_shape)
         matrix = replay.matrix[: len(c)]
-        return QuadraticLoss(matrix.T @ H @ matrix, c @ matrix, self.offset)
+        curvature, terms = matrix.T @ H @ matrix, np.abs(matrix.T) @ np.abs(H) @ np.abs(matrix)
+        return QuadraticLoss(without_rounding(curvature, terms, len(c)), c @ matrix, self.offset)
+
+
+def without_rounding(curvature: Array, terms: Array, count: int) -> Array:
+    """Zero the eigenvalues that are only what rounding left of ``count`` terms of these sizes."""
+    scale = np.sqrt(np.diag(terms) + (np.diag(terms) == 0))
+    sizes = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(curvature / sizes)
+    noise = np.abs(values) <= 4 * (count + 2) * _checks.EPS * np.abs(terms / sizes).sum(1).max()
+    return sizes * (vectors * (values * ~noise) @ vectors.T) if noise.any() else curvature
 
 
 class CvxpyLoss(Loss):
@@ -158,10 +168,35 @@ class CvxpyLoss(Loss):
 
     def gradient(self, h: Array) -> Array:
         flat, expression = self._at(h)
-        gradient = expression.grad.get(flat, np.zeros(flat.size))
+        try:
+            gradient = _differentiable(expression).grad.get(flat, np.zeros(flat.size))
+        except (NotImplementedError, ValueError, TypeError):  # cvxpy lacks it for some atoms.
+            gradient = None
         if gradient is None:
-            raise SolveError("cvxpy has no gradient of the loss here; shrink the domain.")
+            gradient = _by_duality(flat, expression)
         return _checks.real_array(gradient, "The loss's gradient").reshape(np.shape(h))
+
+
+def _differentiable(expression: Any) -> Any:
+    """The same, with each infinity norm written in atoms that have a subgradient."""
+    import cvxpy as cp
+
+    if not expression.args:
+        return expression
+    arguments = [_differentiable(each) for each in expression.args]
+    if isinstance(expression, cp.atoms.norm_inf):
+        return cp.max(cp.abs(arguments[0]), expression.axis, expression.keepdims)
+    same = all(new is old for new, old in zip(arguments, expression.args, strict=True))
+    return expression if same else expression.copy(arguments)
+
+
+def _by_duality(flat: Any, expression: Any) -> Array:
+    """The multiplier that pins a convex function's argument is one of its subgradients."""
+    import cvxpy as cp
+
+    pinned = flat == flat.value.copy()
+    solve_convex(cp.Problem(cp.Minimize(expression), [pinned]), "a subgradient of the loss")
+    return -np.asarray(pinned.dual_value)
 
 
 class CallableLoss(Loss):

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._convex import SolveError, solve_convex
+from olcontrol._convex import SolveError, require_convex, solve_convex
 from olcontrol.oco.descent import minimise_by_oracle
 from olcontrol.oco.domains import Domain
 from olcontrol.oco.losses import CallableLoss, LinearLoss, Loss, QuadraticLoss
+
+_USUAL = 1e-2, 1e3  # Sizes of a domain, and of a loss on it, that cvxpy is trusted with.
 
 
 class Objective:
@@ -54,29 +58,65 @@ class Objective:
         H = np.diag(pull) + (0.0 if self._curvature is None else self._curvature)
         c = self._slope.ravel() - 2 * pull * domain.centre.ravel()
         found = None if self._others else domain._minimise_quadratic(H, c)
-        if found is None:
-            found = self._by_cvxpy(H, c, purpose)
-        if found is None:
-            found = self._by_oracle(H, c, purpose, domain.centre if start is None else start)
-        return found
+        if found is not None:
+            return found
+        whole = self._as_loss(H, c)
+        start = domain.centre if start is None else start
+        if not self._others:
+            size = domain.radius * np.abs(c + 2 * H @ domain.centre.ravel()).max()
+            return self._by_cvxpy(H, c, size + domain.radius**2 * np.abs(H).max(), [], purpose)
+        if (terms := self._in_cvxpy(self._unit_variable)) is None:
+            return minimise_by_oracle(whole, domain, start, purpose)
+        require_convex(terms, purpose)
+        size = self._size(whole)
+        if (
+            _USUAL[0] <= min(domain.radius, size or 1)
+            and max(domain.radius, size / 100) <= _USUAL[1]
+        ):
+            return self._by_cvxpy(H, c, 1.0, terms, purpose)
+        # The solver's tolerances are partly absolute, and no scaling reaches inside an expression.
+        # So here its answer is only a start for descent, whose test is free of scale.
+        with suppress(SolveError):
+            start = self._by_cvxpy(H, c, size, terms, purpose)
+        return minimise_by_oracle(whole, domain, start, purpose, size)
 
-    def _by_cvxpy(self, H: Array, c: Array, purpose: str) -> Array | None:
+    def _size(self, whole: Loss) -> float:
+        """How much the sum varies; 1 if it is not finite everywhere, so that cvxpy decides."""
+        domain = self._domain
+        signs = np.where(np.arange(domain.centre.size) % 2, 1.0, -1.0).reshape(domain.centre.shape)
+        corners = (domain.minimise_linear(slope) for slope in (signs, -signs, abs(signs)))
+        try:
+            with np.errstate(all="ignore"):
+                return float(np.ptp([whole.value(x) for x in (domain.centre, *corners)]))
+        except (ValueError, SolveError):
+            return 1.0
+
+    @cached_property
+    def _unit_variable(self) -> Any:
         import cvxpy as cp
 
-        x, shape = cp.Variable(len(c)), self._domain.centre.shape
-        terms: list[Any] = []
+        return cp.Variable(self._domain.centre.size)
+
+    def _in_cvxpy(self, z: Any) -> list[Any] | None:
+        x, terms = self._domain.centre.ravel() + self._domain.radius * z, []
         for loss, times in self._others.items():
-            if (term := loss._expression(x, shape)) is None:
+            if (term := loss._expression(x, self._domain.centre.shape)) is None:
                 return None
             terms.append(times * term)
-        # The solver's tolerances are partly absolute, so the objective is brought to unit size.
-        radius = self._domain.radius
-        scale = 1.0 if terms else (radius * np.abs(c).max() + radius**2 * np.abs(H).max()) or 1.0
-        total = cp.quad_form(x, cp.psd_wrap(H / scale)) + c / scale @ x + cp.sum(terms)
-        solve_convex(cp.Problem(cp.Minimize(total), self._domain.constraints(x)), purpose)
-        return self._domain.project(np.asarray(x.value).reshape(shape))
+        return terms
 
-    def _by_oracle(self, H: Array, c: Array, purpose: str, start: Array) -> Array:
+    def _by_cvxpy(self, H: Array, c: Array, size: float, terms: list[Any], purpose: str) -> Array:
+        """Solve for z in x = centre + radius z, with the objective divided by its ``size``."""
+        import cvxpy as cp
+
+        domain, z, size = self._domain, self._unit_variable, size or 1.0
+        slope = domain.radius / size * (c + 2 * H @ domain.centre.ravel())
+        total = cp.quad_form(z, cp.psd_wrap(domain.radius**2 / size * H)) + slope @ z
+        objective = cp.Minimize(total + cp.sum(terms) / size)
+        solve_convex(cp.Problem(objective, domain._unit_constraints(z)), purpose)
+        return domain.project(domain.centre + domain.radius * z.value.reshape(domain.centre.shape))
+
+    def _as_loss(self, H: Array, c: Array) -> Loss:
         others = self._others.items()
 
         def value(x: Array) -> float:
@@ -87,4 +127,4 @@ class Objective:
             own = (2 * H @ x.ravel() + c).reshape(x.shape)
             return own + sum(times * loss.gradient(x) for loss, times in others)
 
-        return minimise_by_oracle(CallableLoss(value, gradient), self._domain, start, purpose)
+        return CallableLoss(value, gradient)

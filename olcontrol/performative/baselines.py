@@ -1,4 +1,4 @@
-"""Learners that treat the population as given, and the point where they settle."""
+"""FTRL's rivals, and the point where those that treat the population as given settle."""
 
 from __future__ import annotations
 
@@ -55,6 +55,19 @@ class GradientDescent(Retraining):
         self._squared_slopes += float(slope @ slope)
         step = self._step or self._domain.radius / np.sqrt(2 * self._squared_slopes or 1.0)
         return self._domain.project(self.decision - step * slope)
+
+
+class PerformativeGradient(GradientDescent):
+    """Descend on the loss with the population's response counted in (Izzo, Ying and Zou, 2021).
+
+    They estimate that response. Here it is known, as it is to FTRL: the slope is that of the
+    round's loss as all the decisions in the history move together.
+    """
+
+    def update(self, loss: ExpectedLoss) -> None:
+        self._history = h = self._memory.advance(self._history, self.decision)
+        slope = loss._world._decay[: len(h)] @ loss.gradient(h)
+        self.decision = self._next(oco.LinearLoss(slope))
 
 
 def stable_point(world: Environment, domain: oco.Domain, losses: Sequence[PopulationLoss]) -> Array:

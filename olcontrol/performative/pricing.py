@@ -26,13 +26,13 @@ DESCRIPTION = (
 )
 
 
-def pricing_problem(rounds: int, seed: int = 0) -> Problem:
+def pricing_problem(rounds: int, seed: int = 0, rho: float = RHO) -> Problem:
     """The loss is RESTRAINT |x - c|^2 - (x - c)'z, for prices x, unit costs c and demand z."""
     generator = np.random.default_rng(_checks.count(seed, "seed", least=0))
     costs = generator.uniform(*UNIT_COSTS, (_checks.count(rounds, "rounds"), 2))
     curvature = np.kron([[RESTRAINT, -0.5], [-0.5, 0.0]], np.eye(2))
     losses = [Quadratic(curvature, [*(-2 * RESTRAINT * c), *c], RESTRAINT * c @ c) for c in costs]
-    world = Environment(Gaussian(DEMAND), RESPONSE, RHO)
+    world = Environment(Gaussian(DEMAND), RESPONSE, rho)
     return Problem(world, oco.Box([0, 0], TOP_PRICE), losses)
 
 
@@ -53,6 +53,7 @@ def play_all(problem: Problem) -> dict[str, oco.Outcome]:
         "ftrl": problem.ftrl(),
         "mini_batch": problem.ftrl(batch=oco.batch_size(problem.memory)),
         **{f"truncated_{m}": problem.truncated_ftrl(m) for m in TRUNCATIONS},
+        "performative_gradient": problem.performative_gradient(),
         "retraining": problem.retraining(),
         "gradient_descent": problem.gradient_descent(),
     }
@@ -66,7 +67,7 @@ def draw(problem: Problem, outcomes: dict[str, oco.Outcome]) -> Any:
     regret, price = _figures.new_axes(1, 2, detached=True, figsize=(10, 4))
     rounds = np.arange(1.0, len(problem.losses) + 1)
     for i, (name, outcome) in enumerate(outcomes.items()):
-        style = {"label": name, "color": _figures.PALETTE[i], "zorder": 10 - i}
+        style = {"label": name, "color": [*_figures.PALETTE, "black"][i], "zorder": 10 - i}
         regret.plot(rounds, outcome.running_regret, **style)
         price.plot(rounds, outcome.decisions[:, 0], linewidth=1, **style)
     price.axhline(problem.best_decision[0], color="black", linestyle="--", label="best fixed")

@@ -83,6 +83,10 @@ class Problem(oco.Game):
         """Repeated gradient descent on the current population, at ``step`` or an adaptive one."""
         return baselines.GradientDescent(self.memory, self.domain, step)
 
+    def performative_gradient(self, step: float | None = None) -> Any:
+        """Gradient descent that counts the response in, at ``step`` or an adaptive one."""
+        return baselines.PerformativeGradient(self.memory, self.domain, step)
+
     def regret_bound(self, L0: float, *, batch: int = 1) -> float:
         """The bound for ``ftrl(L0=L0, batch=batch)``, if every idealised loss is convex."""
         return oco.regret_bound(*self._theorem(L0), batch=batch)

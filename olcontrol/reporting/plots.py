@@ -19,6 +19,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "ftrl": {"color": figures.BLUE, "zorder": 3},
     "truncated_dac": {"color": figures.ORANGE},
     "observer": {"color": figures.GREEN},
+    "h_infinity": {"color": figures.RED, "linestyle": "-.", "linewidth": 1},
+    "regret_optimal": {"color": figures.PINK, "linestyle": "-.", "linewidth": 1},
+    "lqr_disturbance_model": {"color": figures.SKY, "linestyle": "-.", "linewidth": 1},
+    "mpc": {"color": figures.GREEN, "linestyle": "-.", "linewidth": 1},
     "hindsight": {"color": "black", "linestyle": "--", "linewidth": 1},
     "clairvoyant": {"color": "black", "linestyle": ":", "linewidth": 1},
 }

@@ -21,9 +21,8 @@ def notes(scores: dict[str, Score], problem: Problem, learner: Run) -> list[str]
         f"the {TUNING_ROWS:,} most disturbed rows of this record" if long else "this record itself"
     )
     base, kind = ("the base", "filter") if problem.loop else ("LQR", "DAC")
-    if tuned := rivals(problem):
-        verb = "are" if len(tuned) > 1 else "is"
-        lines = [f"ftrl is not tuned. {' and '.join(tuned)} {verb} tuned on {where}:"]
+    if rivals(problem):
+        lines = [f"ftrl is not tuned. These are tuned on {where}:"]
     else:
         lines = ["ftrl is not tuned. fxlms and the margins are left out: they need a linear base."]
     for name, score in scores.items():
@@ -31,6 +30,10 @@ def notes(scores: dict[str, Score], problem: Problem, learner: Run) -> list[str]
             lines.append(
                 f"  {name}: " + ", ".join(f"{k} {v:.3g}" for k, v in score.settings.items())
             )
+    if "lqr_disturbance_model" in scores:
+        lines.append(
+            "lqr_disturbance_model is fitted to the start of the record, and run on all of it."
+        )
     lags = hindsight_lags(problem)
     lines.append(f"Regret is against hindsight, the best fixed {lags}-lag {kind} for this record.")
     if scores["ftrl"].regret < 0:

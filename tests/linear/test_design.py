@@ -84,3 +84,15 @@ def test_every_published_plant_designs_and_is_certified(name):
     sampled = plant if model["dt"] else plant.sample(model["suggested_dt"])
     radius = np.abs(np.linalg.eigvals(sampled.A - sampled.B @ K)).max()
     assert radius <= olcontrol.certify(sampled.A, sampled.B, K).rho < 1
+
+
+@pytest.mark.parametrize("dt", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_weakly_reached_integrator_is_stabilised_at_any_rate_and_in_any_unit(dt, unit):
+    A = np.array([[0, 1e-4 * unit, 0], [0, 0, 1], [0, -1e4, -20]])
+    plant = control.ss(A, [[0], [0], [1e4]], np.eye(3), 0).sample(dt)
+    K = olcontrol.design(plant, [unit**-2, 1, 1], 1).K
+    assert np.abs(np.linalg.eigvals(plant.A - plant.B @ K)).max() < 1
+    cut = control.ss(A * [[0], [1], [1]], [[0], [0], [1e4]], np.eye(3), 0).sample(dt)
+    with pytest.raises(ValueError, match=r"cannot be stabilised.*x\[0\]"):
+        olcontrol.design(cut, [unit**-2, 1, 1], 1)
