@@ -85,9 +85,7 @@ def main():
     axes[0].figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     axes[0].figure.savefig(FIGURES / "regret.png", dpi=90)
     table([f"regret at T = {ROUNDS[-1]} (exponent)", *makers], rows)
-    print(
-        f"The bound at T = {ROUNDS[-1]} is {bound[-1]:.3g}, with the exponent {exponent(bound):.2f}."
-    )
+    print(f"The bound at T = {ROUNDS[-1]} is {bound[-1]:.3g}, exponent {exponent(bound):.2f}.")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ measured, the same holds for departures from a run under LQG, with g from that r
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +28,7 @@ LAGS = 32
 OUTPUT_LAGS = 128  # Fewer if there are more than four outputs.
 MAX_DIRECTIONS = 16
 _CHUNK = 2048
+Rows = Callable[[slice], Array]  # Gives some rows of a signal that is too long to hold.
 
 
 def _recur(F: Array, inputs: Array, states: Array) -> None:
@@ -63,14 +64,27 @@ class Foresight:
     def __init__(self, regulator: Regulator, w: Array, x0: Array) -> None:
         self._regulator, self._F, self._measured = regulator, regulator.F, w.shape[1]
         pad = regulator.plant.n - w.shape[1]
-        self._w, self._x0 = np.pad(w, ((0, 0), (0, pad))), np.pad(x0, (0, pad))
+        self._w, self._x0 = np.pad(w, ((0, 0), (0, pad))) if pad else w, np.pad(x0, (0, pad))
         self._unit = np.linalg.inv(np.linalg.cholesky(regulator.S)).T  # v = unit @ y: v'Sv = y'y.
         self._B = regulator.plant.B @ self._unit
-        self._g = self._slopes(self._w @ regulator.P)
-        self._end = propagate(self._F, self._w, self._x0)[-1].copy()
+        self._g = self._slopes(lambda rows: self._w[rows] @ regulator.P)
+        self._end = self._driven(lambda rows: self._w[rows], self._x0)
 
-    def _slopes(self, forcing: Array) -> Array:
-        return propagate(self._F.T, forcing[::-1])[:0:-1] @ self._B
+    def _slopes(self, forcing: Rows) -> Array:
+        slopes, adjoint = np.empty((len(self._w), self._B.shape[1])), np.zeros(len(self._F))
+        for rows in reversed(_chunks(len(slopes))):
+            states = propagate(self._F.T, forcing(rows)[::-1], adjoint)
+            slopes[rows], adjoint = states[:0:-1] @ self._B, states[-1]
+        return slopes
+
+    def _driven(self, inputs: Rows, start: Array, out: Array | None = None) -> Array:
+        """The closed loop's last state. The others go to ``out``."""
+        for rows in _chunks(len(self._w)):
+            states = propagate(self._F, inputs(rows), start)
+            start = states[-1]
+            if out is not None:
+                out[rows] = states[:-1]
+        return start
 
     def _pull(self, gramian: Array, free_end: Array) -> Array:
         """P x_T, where x_T = free_end + gramian P x_T."""
@@ -81,8 +95,10 @@ class Foresight:
         return root @ np.linalg.pinv(system, 1e-12, hermitian=True) @ root.T @ free_end
 
     def _trajectory(self, y: Array) -> Trajectory:
-        x = propagate(self._F, self._w + y @ self._B.T, self._x0)[:-1]
-        u = y @ self._unit.T - x @ self._regulator.K.T
+        x, u = np.empty(self._w.shape), y  # A long record leaves no room for a copy.
+        self._driven(lambda rows: self._w[rows] + y[rows] @ self._B.T, self._x0, x)
+        for rows in _chunks(len(x)):
+            u[rows] = y[rows] @ self._unit.T - x[rows] @ self._regulator.K.T
         return Trajectory(x.T[: self._measured], u.T, self._regulator.plant.dt)
 
     def _responses(self) -> Array:
@@ -97,15 +113,15 @@ class Foresight:
             part = responses[: len(self._w) - begin]
             power = np.linalg.matrix_power(self._F, len(part))
             gramian = power @ gramian @ power.T + np.tensordot(part, part, ([0, 2], [0, 2]))
-        free_end = self._end - propagate(self._F, self._g @ self._B.T)[-1]
-        forcing = np.zeros_like(self._w)
-        forcing[-1] = self._pull(gramian, free_end)
-        return self._trajectory(self._slopes(forcing) - self._g)
+        free_end = self._end - self._driven(lambda rows: self._g[rows] @ self._B.T, 0 * self._x0)
+        pull, last = self._pull(gramian, free_end), len(self._w) - 1
+        y = self._slopes(lambda rows: np.outer(np.arange(rows.start, rows.stop) == last, pull))
+        return self._trajectory(np.subtract(y, self._g, out=y))
 
     def hindsight(self) -> Trajectory:
         """The best fixed DAC of 32 lags."""
-        d = self._w @ main_directions(self._w)[1].T
-        return self._best_filter(np.pad(d, ((1, 0), (0, 0)))[:-1], LAGS)
+        d = np.pad(self._w[:-1] @ main_directions(self._w)[1].T, ((1, 0), (0, 0)))
+        return self._best_filter(d, LAGS)
 
     def _best_filter(self, d: Array, lags: int) -> Trajectory:
         size, responses = lags * d.shape[1], self._responses()
@@ -143,7 +159,8 @@ class LoopForesight(Foresight):
         self._lqg, self._C = run(plant, lqg, w, x0, problem.delay), C
         effort = self._lqg.u.T @ late.R
         forcing = self._lqg._measured.T @ problem.Q @ C @ np.eye(n, late.plant.n) - effort @ late.K
-        self._g = self._slopes(np.pad(forcing[1:], ((0, 1), (0, 0)))) + effort @ self._unit
+        forcing = np.pad(forcing[1:], ((0, 1), (0, 0)))
+        self._g = self._slopes(lambda rows: forcing[rows]) + effort @ self._unit
         error = propagate(plant.A - plant.A @ L @ C, w[:, :n] - w[:, n:] @ (plant.A @ L).T, x0)
         self._e, self._lags = error[:-1] @ C.T + w[:, n:], hindsight_lags(problem)
 
@@ -168,6 +185,9 @@ def _lagged(d: Array, lags: int) -> Iterator[tuple[slice, Array]]:
     """Chunks of the matrix whose row t holds the last ``lags`` rows of d, up to row t."""
     padded = np.pad(d, ((lags - 1, 0), (0, 0)))
     windows = np.lib.stride_tricks.sliding_window_view(padded, lags, axis=0)
-    for begin in range(0, len(d), _CHUNK):
-        rows = slice(begin, min(begin + _CHUNK, len(d)))
-        yield rows, windows[rows].reshape(rows.stop - begin, -1)
+    for rows in _chunks(len(d)):
+        yield rows, windows[rows].reshape(rows.stop - rows.start, -1)
+
+
+def _chunks(length: int) -> list[slice]:
+    return [slice(begin, min(begin + _CHUNK, length)) for begin in range(0, length, _CHUNK)]

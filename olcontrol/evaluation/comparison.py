@@ -134,7 +134,7 @@ def run_all(
             path = run(problem.plant, twin, w, x0, problem.delay, tick=meter.tick, signals=heard)
             step_time = _step_time(_copied(players[name], name), path, heard)
             alarms = twin.status.guard_events if isinstance(twin, LearningController) else 0
-            runs[name], used[name] = Run(path, step_time, settings, alarms), twin
+            runs[name], used[name] = Run(path._spooled(), step_time, settings, alarms), twin
 
         for name in players:
             play(name, {})
@@ -151,7 +151,7 @@ def run_all(
         offline = foresight(problem, w, x0)
         for name in ("hindsight", "clairvoyant"):
             meter.stage = f"solving for {name}"
-            runs[name] = Run(getattr(offline, name)())
+            runs[name] = Run(getattr(offline, name)()._spooled())
             meter.tick(len(w))
         on_variants = {}
         for name, plant in plants.items():

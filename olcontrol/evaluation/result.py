@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from olcontrol.controllers.problem import Problem
+from olcontrol.evaluation.spool import let_go
 from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.linear.margins import Sensitivity
 
@@ -194,4 +195,5 @@ def _score(run: Run, cost: float, base: float, hindsight: float) -> Score:
     share = cost / base if base > 0 else (1.0 if cost == 0 else math.inf)
     rms = math.sqrt(np.einsum("it,it->", measured, measured) / measured.shape[1])
     peak = float(np.abs(trajectory.u).max())
+    let_go(measured, trajectory.u)
     return Score(cost, share, cost - hindsight, rms, peak, run.step_time, False, run.settings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
+from olcontrol.evaluation.spool import let_go, spooled
+
+_CHUNK = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,17 @@ class Trajectory:
         """x'Qx + u'Ru at each step, for the weights ``Q`` and ``R``; shape (T,)."""
         x, u = self._measured, self.u
         Q, R = _checks.semidefinite(Q, "Q", len(x)), _checks.semidefinite(R, "R", len(u))
-        return np.einsum("it,it->t", Q @ x, x) + np.einsum("it,it->t", R @ u, u)
+        costs = np.zeros(x.shape[1])
+        for begin in range(0, len(costs), _CHUNK):
+            part = slice(begin, begin + _CHUNK)
+            for weight, signals in ((Q, x[:, part]), (R, u[:, part])):
+                costs[part] += np.einsum("it,it->t", weight @ signals, signals)
+            let_go(x, u)
+        return costs
+
+    def _spooled(self) -> Trajectory:
+        y = None if self.y is None else spooled(self.y)
+        return replace(self, x=spooled(self.x), u=spooled(self.u), y=y)
 
     def cost(self, Q: ArrayLike, R: ArrayLike) -> float:
         """The sum of x'Qx + u'Ru for the weights ``Q`` and ``R``; infinite if the run diverged."""

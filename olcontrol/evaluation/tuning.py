@@ -72,9 +72,9 @@ class Tuner:
         self._problem, self._tick, self._x0, self._record = problem, tick, x0, w
         begin, n = 0, problem.plant.n
         if len(w) > TUNING_ROWS:
-            energy = np.einsum("ti,ti->t", w[:, :n] @ problem.regulator.P, w[:, :n])
+            energy = np.einsum("ti,ij,tj->t", w[:, :n], problem.regulator.P, w[:, :n])
             if problem.loop:
-                energy += np.einsum("ti,ti->t", w[:, n:] @ problem.Q, w[:, n:])
+                energy += np.einsum("ti,ij,tj->t", w[:, n:], problem.Q, w[:, n:])
             energy = np.cumsum(energy)
             begin = int(np.argmax(energy[TUNING_ROWS:] - energy[:-TUNING_ROWS]))
         self._w = w[begin : begin + TUNING_ROWS]

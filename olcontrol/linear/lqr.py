@@ -87,8 +87,8 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     _refuse_unreached_modes(plant)
     _refuse_unseen_modes(plant, Q)
     raise ValueError(
-        f"No stabilising LQR gain was found ({'; '.join(failures[:2])}). Rescale the states and inputs "
-        "to similar sizes, or check that B reaches and Q sees every slow or unstable mode."
+        f"No stabilising LQR gain was found ({'; '.join(failures[:2])}). Rescale the states and "
+        "inputs to similar sizes, or check that B reaches and Q sees every slow or unstable mode."
     )
 
 

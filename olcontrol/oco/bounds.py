@@ -6,7 +6,8 @@ import math
 
 from olcontrol import _checks
 from olcontrol.oco.domains import Domain
-from olcontrol.oco.memory import FiniteMemory, Memory
+from olcontrol.oco.memory import Memory
+from olcontrol.oco.sequences import FiniteMemory
 
 
 def _terms(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from olcontrol import _figures as figures
 from olcontrol._checks import Array
 from olcontrol.evaluation.result import Comparison
+from olcontrol.evaluation.spool import let_go
 from olcontrol.reporting import pages, plots, tables
 
 _CAPTIONS = {
@@ -43,12 +45,8 @@ def save(result: Comparison, directory: Path, context: Sequence[str], command: s
         path = directory / f"{kind}.png"
         axes = figures.new_axes(plots.PANELS[kind], detached=True, sharex=True)
         images.append((pages.saved_image(plots.draw(result, kind, axes), path), caption))
-    problem, runs = result._problem, result.trajectories
-    arrays: dict[str, Any] = {
-        key: np.stack([getattr(run, key) for run in runs.values()])
-        for key in ("xuy" if problem.loop else "xu")
-    }
-    np.savez(directory / "trajectories.npz", names=list(runs), time=runs["ftrl"].time, **arrays)
+    problem = result._problem
+    _save_trajectories(result, directory / "trajectories.npz")
     (directory / "results.json").write_text(json.dumps(result.to_dict(), indent=2) + "\n")
     page = _render(
         "report.html",
@@ -61,6 +59,21 @@ def save(result: Comparison, directory: Path, context: Sequence[str], command: s
     )
     (directory / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return directory / "report.html"
+
+
+def _save_trajectories(result: Comparison, path: Path) -> None:
+    """As numpy.savez would save them stacked, but a signal at a time."""
+    runs = result.trajectories
+    np.savez(path, names=list(runs), time=runs["ftrl"].time)
+    with zipfile.ZipFile(path, "a") as archive:
+        for key in "xuy" if result._problem.loop else "xu":
+            shape = (len(runs), *getattr(runs["ftrl"], key).shape)
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
+                header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)
+                for row in (row for run in runs.values() for row in getattr(run, key)):
+                    file.write(row.astype("<f8").tobytes())
+                    let_go(row)
 
 
 def _settings(result: Comparison) -> dict[str, str]:

@@ -178,3 +178,14 @@ def test_a_long_run_shows_progress_on_standard_error(monkeypatch, capsys):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         compare(**options)
+
+
+def test_runs_kept_in_files_give_the_same_report(tmp_path, monkeypatch):
+    case = cart(300)
+    plain = olcontrol.compare(case.sys, case.Q, case.R, case.w, dt=case.dt)
+    monkeypatch.setattr("olcontrol.evaluation.spool.LONG", 1)
+    spooled = olcontrol.compare(case.sys, case.Q, case.R, case.w, dt=case.dt)
+    spooled.save(tmp_path)
+    saved = np.load(tmp_path / "trajectories.npz")["x"]
+    assert np.array_equal(saved, [run.x for run in plain.trajectories.values()])
+    assert spooled["ftrl"].cost == pytest.approx(plain["ftrl"].cost)

@@ -157,9 +157,7 @@ def test_refusals(make, message):
 
 
 def test_performative_gradient_descent_finds_the_best_decision_not_the_stable_point():
-    demand = performative.Environment(performative.Gaussian([6.0]), F=-1, rho=0.8)
-    loss = performative.Quadratic(
-        [[0.5, -0.5], [-0.5, 0]]
-    )  # Its optimum is 2, and it is stable at 3.
-    problem = performative.Problem(demand, oco.Box(0, 5), [loss] * 400)
+    demand = Environment(Gaussian([6.0]), F=-1, rho=0.8)
+    loss = Quadratic([[0.5, -0.5], [-0.5, 0]])
+    problem = Problem(demand, oco.Box(0, 5), [loss] * 400)
     assert problem.play(problem.performative_gradient()).decisions[-1] == pytest.approx(2, abs=1e-3)
