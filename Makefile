@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 
-.PHONY: demo test lint reference
+.PHONY: demo test test-slow lint reference
 
 demo: $(VENV)/.base
 	$(BIN)/olcontrol compare --demo pid --out out/demo-pid
 	$(BIN)/olcontrol compare --out out/demo
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -q -n auto
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.development
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

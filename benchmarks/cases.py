@@ -25,7 +25,8 @@ def huber_share(case, lqr):
 
 
 def main():
-    names = ["ftrl", "truncated_dac", "observer", "hindsight", "clairvoyant"]
+    names = ["ftrl", "truncated_dac", "observer", "h_infinity", "regret_optimal"]
+    names += ["lqr_disturbance_model", "hindsight", "clairvoyant"]
     compared, stressed = [], []
     for name in CASES:
         case = load_case(name)
@@ -39,10 +40,20 @@ def main():
         limit = np.percentile(np.abs(lqr.u), 90, axis=1)
         drift = max(abs(share(case, scale * case.d) / plain - 1) for scale in (1e-6, 1e6))
         white = max(share(case, d) for d in noises)
-        limited = share(case, u_min=-limit, u_max=limit)
-        stressed.append([name, f"{white:.4f}", f"{drift:.0e}", limited, huber_share(case, lqr)])
+        start = time.perf_counter()
+        options = {"dt": case.dt, "u_min": -limit, "u_max": limit, "progress": False}
+        result = olcontrol.compare((case.A, case.B), case.Q, case.R, w, **options)
+        compared[-1][-1] += f", {time.perf_counter() - start:.1f} with limits"
+        limited = [result[key].share for key in ("ftrl", "mpc")]
+        stressed.append([name, f"{white:.4f}", f"{drift:.0e}", *limited, huber_share(case, lqr)])
     table(["case", *names, "seconds"], compared)
-    header = ["white noise, worst", "change on scaling", "with limits", "paper's controller, Huber"]
+    header = [
+        "white noise, worst",
+        "change on scaling",
+        "with limits",
+        "mpc, with limits",
+        "paper's controller, Huber",
+    ]
     table(["case", *header], stressed)
 
 

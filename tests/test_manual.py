@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 import scipy.io
 from helpers import ROOT, cart
+from loops import servo
 from scipy.io import wavfile
 
+from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.controllers import design_lqr
 
@@ -49,6 +51,11 @@ def test_noise_cancelling():
     assert after.std() < before.std() / 3
 
 
+def test_log_to_firmware(tmp_path):
+    assert example("log_to_firmware")["share"] < 0.1
+    assert "gimbal_step" in (tmp_path / "out/from-log/gimbal.c").read_text()
+
+
 def test_earthquake():
     pytest.importorskip("structdyn")
     assert example("earthquake")["result"]["ftrl"].share < 0.9
@@ -80,6 +87,10 @@ def write_users_files():
     pd.DataFrame({"wind": case.d[:, 0], "battery": 12}, time).to_csv("logger.csv")
     log = case.run(case.design(design_lqr)).to_pandas()
     log.set_axis(["position", "speed", "force"], axis=1).to_csv("log.csv")
+    loop, dither = servo(1500), disturbances.dither(1500)[0]
+    y, u = loop.by_hand(lambda t, y: dither[t] - 0.5 * y)
+    rows = {"time": np.arange(1500) / 10, "force": u[:, 0], "gap": y[:, 0]}
+    pd.DataFrame(rows).to_csv("dithered.csv", index=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -34,7 +34,7 @@ ORDERS, FITTED = (
     (1, 2, 4, 8, 16, 32),
     0.25,
 )  # Of the disturbance model; the share that it is fit to.
-HORIZONS = (10, 30)
+HORIZONS = (10, 3, 30)
 ADDED = ("h_infinity", "regret_optimal", "lqr_disturbance_model", "mpc")  # Users' own names win.
 TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # Of filtered-x LMS.
 RATES = (1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
@@ -45,7 +45,7 @@ def rivals(problem: Problem) -> dict[str, int]:
     if problem.loop is None:
         found = {"truncated_dac": TRIALS, "observer": len(BANDWIDTHS)}
         found |= {"h_infinity": 2, "regret_optimal": 2, "lqr_disturbance_model": len(ORDERS)}
-        return found | ({"mpc": len(BANDWIDTHS) + 4} if problem.limited else {})
+        return found | ({"mpc": len(BANDWIDTHS) + 5} if problem.limited else {})
     trials = len(TAPS) * (len(LEAKS) * len(RATES) + 4)
     return {"fxlms": trials} if isinstance(problem.base, Law) else {}
 
@@ -138,12 +138,12 @@ class Tuner:
         return Tuned(fixed.disturbance_model(self._problem, first, best, E), {"order": best})
 
     def mpc(self) -> Tuned:
-        """The observer's best bandwidth, or 3 times more or less; and then the better horizon."""
+        """The observer's best bandwidth, or 3 times more or less; and then the best of 3 horizons."""
         middle = self.observer().settings["bandwidth"]
         keys = {(min(middle * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
         costs = {key: self._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
-        longer = min(costs, key=costs.__getitem__)[0], HORIZONS[1]
-        costs[longer] = self._cost(MPCController(self._problem, *longer))
+        for key in product(min(costs, key=costs.__getitem__)[:1], HORIZONS[1:]):
+            costs[key] = self._cost(MPCController(self._problem, *key))
         best = min(costs, key=costs.__getitem__)
         settings = dict(zip(("bandwidth", "horizon"), best, strict=True))
         return Tuned(MPCController(self._problem, *best), settings)

@@ -12,7 +12,8 @@ from olcontrol.cli import main
 from olcontrol.controllers import design_lqr
 
 CASE = cart(300)
-NAMES = ["lqr", "ftrl", "truncated_dac", "observer", "hindsight", "clairvoyant"]
+NAMES = ["lqr", "ftrl", "truncated_dac", "observer", "h_infinity", "regret_optimal"]
+NAMES += ["lqr_disturbance_model", "hindsight", "clairvoyant"]
 PUBLISHED = {  # From the result files of Kumar, Dean and Kleinberg.
     (0.90, 0.05): [421.35, 507.67, 563.75, 610.06, 752.94],
     (0.90, 0.10): [622.56, 1046.43, 921.13, 832.60, 875.58],

@@ -26,6 +26,7 @@ def start(script, **variables):
     return subprocess.Popen([sys.executable, "-c", script], env=environment, cwd=ROOT, **pipes)
 
 
+@pytest.mark.slow
 def test_starts_at_once_on_an_empty_cache_and_then_on_a_cut_one(tmp_path):
     for process in [start(LQR, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]:
         assert process.communicate()[0] == "[-1.]\n"

@@ -89,6 +89,7 @@ def through_an_encoder(controller, load):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_differenced_velocity_keeps_what_the_log_promised(seed):
     load = disturbances.coloured(6000, seed=seed)[0]
     plain, *log = through_an_encoder(design_lqr(AXIS, Q, R), load)

@@ -22,6 +22,7 @@ def shares(loop, **options):
 @pytest.mark.parametrize(
     ("name", "most"), [("hdd_dual_stage", 0.22), ("steering_mirror", 0.03), ("anc_headphone", 0.19)]
 )
+@pytest.mark.slow
 def test_told_the_variants_it_pays_on_each(name, most):
     loop = load_loop(name)
     for variant, (share, _) in shares(loop, variants=loop.variants).items():
@@ -61,6 +62,7 @@ def test_safety_costs_little_on_a_healthy_case(name):
 
 
 @pytest.mark.parametrize("name", LOOPS)
+@pytest.mark.slow
 def test_safety_costs_little_on_a_healthy_loop(name):
     loop = load_loop(name)
     assert loop.costs(loop.improve()).sum() <= 1.05 * loop.costs(unguarded(loop.improve())).sum()

@@ -66,6 +66,7 @@ def test_sound_logs_get_no_warning():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_reference_cases_are_sound(name):
     case = load_case(name)
     run = case.run(case.design(design_lqr), case.d[:1500])

@@ -105,6 +105,7 @@ def test_the_command_takes_signals_and_reports_on_the_loop(model, tmp_path, caps
 
 
 @pytest.mark.parametrize("name", ["landau_suspension", "room_thermostat"])
+@pytest.mark.slow
 def test_the_baselines_are_as_strong_as_the_reference_tables(name, capsys):
     files = [str(shared("loops", name, file)) for file in ("model.json", "disturbance.csv")]
     assert main(["compare", *files, "--json"]) == 0

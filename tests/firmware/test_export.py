@@ -84,6 +84,7 @@ def reference_problem(name):
 
 
 @pytest.mark.parametrize("name", [*CASES, *LOOPS])
+@pytest.mark.slow
 def test_closed_loop_cost_agrees_with_pythons(name, tmp_path):
     problem, controller, cost = reference_problem(name)
     expected = np.sum(cost(copy.deepcopy(controller)))
@@ -92,6 +93,7 @@ def test_closed_loop_cost_agrees_with_pythons(name, tmp_path):
         assert make(folder, "host", "EXTRA=-O1")["cost"] == pytest.approx(expected, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_float_keeps_its_saving_for_ten_million_steps_with_silences(tmp_path):
     case = cart(10_000)
     d = np.vstack([case.d, 0 * case.d, 0 * case.d, 1e3 * case.d[:5000], 0 * case.d[:5000]])

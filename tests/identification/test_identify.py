@@ -126,6 +126,7 @@ def test_measured_records(name, peer):
 
 @pytest.mark.filterwarnings("ignore:The base does not stabilise the variant")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_from_a_log_to_a_better_thermostat(seed):
     loop = load_loop("room_thermostat")
     size = np.sqrt(np.mean(logged(loop, 0, rows=len(loop.d))[0] ** 2))

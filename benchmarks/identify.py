@@ -1,0 +1,78 @@
+"""Fits on measured records; and from a dithered log to a controller, on loops and random plants."""
+
+import warnings
+
+import control
+import numpy as np
+import pandas as pd
+from common import SHARED, require_data, table
+from generated import trial
+from loops import LOOPS, Loop, load_loop
+
+import olcontrol
+
+PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
+ROWS, SEEDS = 4000, range(1001, 1081, 2)  # Odd seeds are measured at their outputs.
+
+
+def measured(name):
+    """The fit on the test file, from a zero state and without its first tenth."""
+    train, test = (
+        pd.read_csv(SHARED / "identification" / name / f"{k}.csv") for k in ("train", "test")
+    )
+    model = olcontrol.identify(train.filter(regex="^u"), train.filter(regex="^y"), 1)
+    u, y = ((test - train.mean()).filter(regex=f"^{k}").to_numpy().T for k in "uy")
+    error, skip = (
+        y - control.forced_response(model.sys, U=u, squeeze=False).outputs,
+        len(test) // 10,
+    )
+    fits = 1 - np.sqrt(np.mean(error[:, skip:] ** 2, axis=1)) / y[:, skip:].std(axis=1)
+    return [name, model.order, f"{100 * fits.mean():.1f}", PEERS[name]]
+
+
+def shares(loop):
+    """Of the base's cost, with the identified model and with the true one.
+
+    The dither is as large as the base's input or, in an open loop, as the learner's.
+    """
+    base, known = loop.alone(), loop.run(loop.improve())
+    y, u = loop.by_hand(lambda t, y: base(y))
+    size = np.sqrt(np.mean((u if u.any() else known.u.T) ** 2, axis=0))
+    dither, base = olcontrol.disturbances.dither(ROWS, len(size), size=size), loop.alone()
+    logged = loop.by_hand(lambda t, y: base(y) + dither[:, t], d=loop.d[:ROWS])
+    plain = loop.stage_costs(y, u).sum()
+    try:
+        model = olcontrol.identify(*logged[::-1], loop.sys.dt)
+        made = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
+        own = loop.costs(made).sum()
+    except ValueError:
+        own = np.nan
+    return own / plain, known.cost(loop.Q, loop.R) / plain
+
+
+def main():
+    require_data()
+    warnings.simplefilter("ignore")
+    table(["record", "order", "our fit", "the peer's"], map(measured, PEERS))
+    rows = [[name, *shares(load_loop(name))] for name in LOOPS]
+    table(["loop", "from a log", "with the true model"], rows)
+    drawn = map(trial, SEEDS)
+    own, known = np.transpose(
+        [shares(Loop(t.sys, t.base, t.Q, t.R, t.E, t.F, t.d.T)) for t in drawn]
+    )
+    ran = ~np.isnan(own)
+    row = [
+        len(own),
+        np.sum(~ran),
+        np.median(own[ran]),
+        np.median(known[ran]),
+        own[ran].max(),
+        np.sum(own > 1.01),
+    ]
+    table(
+        ["random plants", "refused", "median", "with the true model", "worst", "above 1.01"], [row]
+    )
+
+
+if __name__ == "__main__":
+    main()
