@@ -138,7 +138,7 @@ class Tuner:
         return Tuned(fixed.disturbance_model(self._problem, first, best, E), {"order": best})
 
     def mpc(self) -> Tuned:
-        """The observer's best bandwidth, or 3 times more or less; and then the best of 3 horizons."""
+        """The observer's best bandwidth, or 3 times more or less; then the best of 3 horizons."""
         middle = self.observer().settings["bandwidth"]
         keys = {(min(middle * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
         costs = {key: self._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
@@ -168,11 +168,11 @@ class Tuner:
                 settings,
             )
 
-        for shape, size in product(SHAPES, SIZES[:2]):
-            tried = [attempt(*shape, size, decade) for decade in _DECADES]
+        for (lags, horizon), size in product(SHAPES, SIZES[:2]):
+            tried = [attempt(lags, horizon, size, decade) for decade in _DECADES]
             for step in _REFINEMENTS:
                 centre = min(tried, key=lambda trial: trial[0])[1]
-                tried += [attempt(*shape, size, centre + sign * step) for sign in (-1, 1)]
+                tried += [attempt(lags, horizon, size, centre + sign * step) for sign in (-1, 1)]
             trials += tried
         _, decade, best = min(trials, key=lambda trial: trial[0])
         trials += [attempt(best["lags"], best["horizon"], size, decade) for size in SIZES[2:]]

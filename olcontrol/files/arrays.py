@@ -89,7 +89,7 @@ def from_variables(path: Path, variables: dict[str, Any], wanted: list[str]) -> 
 
 def _labels(variables: dict[str, Any], name: str) -> list[str]:
     """Its name, whole and short, and the label of a Simulink signal."""
-    label = (
+    label: Any = (
         np.ravel(variables.get(owner_of(name) + "label", [])) if name.endswith(".values") else []
     )
     return [name, name.rpartition(".")[2], *(str(text) for text in label[:1] if str(text))]

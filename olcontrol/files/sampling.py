@@ -84,7 +84,7 @@ def unevenness(table: Table, time: Array) -> str:
     tolerance = max(JITTER * typical, min(1.01 * resolution(time), 0.26 * typical))
     errors = np.abs(steps - typical)
     if errors.max() <= tolerance:
-        if wander(time) <= max(typical, WANDER * np.ptp(time)):
+        if wander(time) <= max(typical, WANDER * float(np.ptp(time))):
             return ""
         return (
             f"{table.path}, all rows: steps that drift from {steps.min():.6g} to {steps.max():.6g}"

@@ -42,7 +42,7 @@ def delay(u: Array, y: Array, inputs: list[str]) -> int:
     lags = longest(len(u), u.shape[1] + y.shape[1] + 1)
     new, determined = surprises(u, y, lags), _is_determined(u, y, lags)
     firsts, sizes = first_effects(new, y, lags), new.std(axis=0)
-    determined |= sizes < 1e-5
+    determined = np.logical_or(determined, sizes < 1e-5)
     if (determined.any() or None in firsts) and _is_sweep(u, y, lags):
         return 0
     for name, size, first, fixed in zip(inputs, sizes, firsts, determined, strict=True):

@@ -17,6 +17,7 @@ from olcontrol.identification.regression import covariance, factor, lagged, regr
 from olcontrol.linear.lqr import spectral_radius
 
 _STEPS = 20
+_UNDAMPED = 10  # A mode that lasts for more than one part in so many of the log.
 _SETTLED = 2e-3  # A smaller gain in twice the log-likelihood, per sample and output, is no gain.
 
 
@@ -126,6 +127,22 @@ class Likelihood:
         resolvent, plain = guess.resolvent(self._z), np.eye(len(C))[None]
         left = self._Y - self._output(guess, resolvent)
         guess.B[:, -1] = self._linear_fit(plain, resolvent, self._U[:, -1:], left)
+        return guess
+
+    def without_tone(self, guess: Guess, price: float) -> Guess:
+        """Drop an undamped mode that does no more for the fit than a tone in the disturbance would.
+
+        Ringing from its first state, a mode takes a tone out exactly. The autoregression leaves
+        about 2 / lags of the variance in doing so. ``price`` is that of a state.
+        """
+        poles, modes = np.linalg.eig(guess.A)
+        most = self.cost(guess) + 2 * price + 6 * len(self._y) / self.lags
+        for i in np.flatnonzero((np.abs(poles) > 1 - _UNDAMPED / len(self._y)) & (poles.imag > 0)):
+            rest = np.eye(len(poles)) - 2 * np.outer(modes[:, i], np.linalg.inv(modes)[i]).real
+            basis = np.linalg.svd(rest)[0][:, :-2]
+            fewer = Guess(basis.T @ guess.A @ basis, basis.T @ rest @ guess.B, guess.C @ basis)
+            if len(poles) > 2 and self.cost(fewer) < most:
+                return fewer
         return guess
 
     def relocated(self, guess: Guess) -> Guess:

@@ -105,22 +105,23 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
             starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)))
         stable, free = (log.likelihood(late, lags, flag) for flag in (True, False))
         first, price = free.with_ends(*starts[late].guess(size)), (u.shape[1] + p) * np.log(len(u))
-        cost, guess = stable.refined(stable.relocated(first))
-        found = [Candidate(guess, late, cost + size * price)]
+        cost, guess = _settled(stable, stable.relocated(first), price, not order)
+        found = [Candidate(guess, late, cost)]
         pressed = spectral_radius(guess.A) > 1 - 2 / len(u)  # Against the unit circle.
         first = free.relocated(first)
         if pressed or not (first.stable or log.doubt(Candidate(first, late)) > _SLOW):
-            cost, guess = free.refined(first)
+            cost, guess = _settled(free, first, price, not order)
             unchecked = _UNSTABLE * log.y.size if log.dither is None else 3 * price
             cost += 0 if guess.stable else price if pressed else unchecked
-            found.append(Candidate(guess, late, cost + size * price))
+            found.append(Candidate(guess, late, cost))
         return [replace(each, score=each.score + log.doubt(each)) for each in found]
 
     tried: list[Candidate] = []
     failures = 0
     for size in [order] if order else [size for size in ORDERS if size <= depth * p]:
+        least = tried[0].score if tried else np.inf
         tried = sorted(tried + attempt(size, delay), key=_score)
-        failures = 0 if len(tried[0].guess.A) == size else failures + 1
+        failures = 0 if tried[0].score < least - 1 else failures + 1
         if failures == _PATIENCE:
             break
     # A faint first response is easily missed, and a pole or two may stand in for a delay.
@@ -130,6 +131,16 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
         tried += attempt(each, late) if late != delay else []
     tried.sort(key=_score)
     return [each for each in tried[: 1 + _RIVALS] if each.score < tried[0].score + _TIE], lags
+
+
+def _settled(
+    likelihood: Likelihood, first: Guess, price: float, prune: bool
+) -> tuple[float, Guess]:
+    """The optimum near a first guess, less any tones; and its cost with the price of its states."""
+    cost, guess = likelihood.refined(first)
+    while prune and cost < np.inf and (fewer := likelihood.without_tone(guess, price)) is not guess:
+        cost, guess = likelihood.refined(fewer)
+    return cost + price * len(guess.A), guess
 
 
 def _score(candidate: Candidate) -> float:

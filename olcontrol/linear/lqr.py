@@ -69,11 +69,11 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     Q = _checks.semidefinite(Q, "Q", plant.n)
     R = _checks.semidefinite(R, "R", plant.m, definite=True)
     failures = []
-    for scale, method in product((1.0, _state_sizes(plant)), ("scipy", "slycot")):
+    for scale, method in product((np.ones(plant.n), _state_sizes(plant)), ("scipy", "slycot")):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The result is checked instead.
-                rows = np.reshape(scale, (-1, 1))
+                rows = scale[:, None]
                 A, B, weight = plant.A / rows * scale, plant.B / rows, Q * (rows * scale)
                 K, P, _ = control.dlqr(A, B, weight, R, method=method)
                 K, P = K / scale, P / (rows * scale)

@@ -60,6 +60,16 @@ def test_feedback_and_a_strong_coloured_disturbance_do_not_bias_it():
     assert (error < 2 * np.max([np.abs(v(Z) - model.sys(Z)) for v in model.variants], 0)).all()
 
 
+def test_tones_in_the_disturbance_are_not_taken_for_modes():
+    plant, base = (
+        control.tf([0.02, 0.02], [1, -1.75, 0.79], 1),
+        control.tf([0.32, -0.3], [1, -1], 1),
+    )
+    noise = disturbances.sinusoids(4000, periods=[23, 61]) + disturbances.coloured(4000, std=0.2)
+    model = olcontrol.identify(*closed_loop(plant, base, disturbances.dither(4000), noise), 1)
+    assert model.order == 2
+
+
 def test_an_unstable_plant():
     plant, base = control.tf(0.1, [1, -1.05], 1), control.tf(3, 1, 1)
     u, y = closed_loop(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _signals(path: Path, kind: str, names: list[str], notes: list[str]) -> list[
     return [(name, found[name]) for name in whole]
 
 
-def _in_order(topic: Topic) -> Array:
+def _in_order(topic: Topic) -> Any:
     """The rows by time. Of those with one time, the last stands."""
     return len(topic.time) - 1 - np.unique(topic.time[::-1], return_index=True)[1]
 
