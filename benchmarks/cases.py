@@ -44,7 +44,9 @@ def main():
         options = {"dt": case.dt, "u_min": -limit, "u_max": limit, "progress": False}
         result = olcontrol.compare((case.A, case.B), case.Q, case.R, w, **options)
         compared[-1][-1] += f", {time.perf_counter() - start:.1f} with limits"
-        limited = [result[key].share for key in ("ftrl", "mpc")]
+        limited = ["runs away" if result[k].diverged else result[k].share for k in ("ftrl", "mpc")]
+        if result["lqr"].diverged:
+            limited = [cell if cell == "runs away" else "holds" for cell in limited]
         stressed.append([name, f"{white:.4f}", f"{drift:.0e}", *limited, huber_share(case, lqr)])
     table(["case", *names, "seconds"], compared)
     header = [

@@ -81,7 +81,7 @@ class MPCController:
         if self._solver is None:
             rows = sparse.csc_matrix((self._moved / self._sizes[:, None])[kept])
             self._solver, start = osqp.OSQP(), (sparse.identity(size, format="csc"), np.zeros(size))
-            options = {"verbose": False, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iter": 500}
+            options = {"verbose": False, "eps_abs": 1e-4, "eps_rel": 1e-4, "max_iter": 200}
             self._solver.setup(
                 *start, rows, lower[kept], upper[kept], adaptive_rho_interval=25, **options
             )

@@ -34,7 +34,7 @@ ORDERS, FITTED = (
     (1, 2, 4, 8, 16, 32),
     0.25,
 )  # Of the disturbance model; the share that it is fit to.
-HORIZONS = (10, 3, 30)
+HORIZONS, MPC_ROWS = (10, 3, 20), 1500  # Each step may solve a program, so it is tuned on less.
 ADDED = ("h_infinity", "regret_optimal", "lqr_disturbance_model", "mpc")  # Users' own names win.
 TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # Of filtered-x LMS.
 RATES = (1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
@@ -68,17 +68,18 @@ class Tuner:
         x0: Array,
         tick: Callable[[int], None],
         signals: Array | None = None,
+        rows: int = TUNING_ROWS,
     ) -> None:
         self._problem, self._tick, self._x0, self._record = problem, tick, x0, w
         begin, n = 0, problem.plant.n
-        if len(w) > TUNING_ROWS:
+        if len(w) > rows:
             energy = np.einsum("ti,ij,tj->t", w[:, :n], problem.regulator.P, w[:, :n])
             if problem.loop:
                 energy += np.einsum("ti,ij,tj->t", w[:, n:], problem.Q, w[:, n:])
             energy = np.cumsum(energy)
-            begin = int(np.argmax(energy[TUNING_ROWS:] - energy[:-TUNING_ROWS]))
-        self._w = w[begin : begin + TUNING_ROWS]
-        self._signals = signal_rows(signals, len(w))[begin : begin + TUNING_ROWS]
+            begin = int(np.argmax(energy[rows:] - energy[:-rows]))
+        self._w = w[begin : begin + rows]
+        self._signals = signal_rows(signals, len(w))[begin : begin + rows]
 
     def _cost(self, controller: Any) -> float:
         problem, told = self._problem, signals_for(controller, self._signals)
@@ -140,10 +141,11 @@ class Tuner:
     def mpc(self) -> Tuned:
         """The observer's best bandwidth, or 3 times more or less; then the best of 3 horizons."""
         middle = self.observer().settings["bandwidth"]
+        short = Tuner(self._problem, self._record, self._x0, self._tick, rows=MPC_ROWS)
         keys = {(min(middle * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
-        costs = {key: self._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
+        costs = {key: short._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
         for key in product(min(costs, key=costs.__getitem__)[:1], HORIZONS[1:]):
-            costs[key] = self._cost(MPCController(self._problem, *key))
+            costs[key] = short._cost(MPCController(self._problem, *key))
         best = min(costs, key=costs.__getitem__)
         settings = dict(zip(("bandwidth", "horizon"), best, strict=True))
         return Tuned(MPCController(self._problem, *best), settings)

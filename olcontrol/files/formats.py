@@ -8,7 +8,7 @@ from olcontrol import _checks
 from olcontrol.files.arrays import from_variables
 from olcontrol.files.cells import has_commas
 from olcontrol.files.delimited import read_delimited
-from olcontrol.files.instruments import read_instrument
+from olcontrol.files.instruments import note_increment, read_instrument
 from olcontrol.files.matlab import Unreadable
 from olcontrol.files.source import count_lines, decode
 from olcontrol.files.table import Table, require_rows
@@ -47,5 +47,6 @@ def read_table(
     require_rows(path, count_lines(path))
     text, notes = decode(path, encoding)
     table = read_instrument(path, text) or read_delimited(path, text, header, decimal)
+    note_increment(table)
     table.notes += notes
     return table

@@ -14,7 +14,6 @@ _PEER_HEADERS = (
     rf"^\s*NPTS\s*=\s*(\d{{1,12}})\s*,?\s*DT\s*=\s*({_FLOAT}).*$",
     rf"^\s*(\d{{1,12}})\s+({_FLOAT})\s+NPTS\s*,\s*DT.*$",
 )
-_RIGOL = re.compile(r"X,(.+),Start,Increment,?\nSequence,.+,[^,\n]+,([^,\n]+),?\n")
 _TEKTRONIX = re.compile(
     r'"?Record Length"?,[^\n]*\n"?Sample Interval"?,([^,\n]+),[^,\n]*,[^,\n]+,[^,\n]'
 )
@@ -24,17 +23,24 @@ def read_instrument(path: Path, text: str) -> Table | None:
     """The table, if the text is one of these."""
     if text.startswith("LabVIEW Measurement"):
         return _labview(path, text.split("\n"))
-    if match := _RIGOL.match(text[:2000]):
-        rows = _split(text.split("\n"), ",")[2:]
-        table = _table(path, ["sample", *match[1].split(",")], rows)
-    elif match := _TEKTRONIX.match(text[:2000]):  # Its settings are beside its first samples.
-        rows = [(line, cells[4:]) for line, cells in _split(text.split("\n"), ",")]
-        source = re.search(r'^"?Source"?,"?(\w+)', text[:2000], re.MULTILINE)
-        table = _table(path, [source[1] if source else "value"], rows)
-    else:
+    if not (match := _TEKTRONIX.match(text[:2000])):
         return _peer(path, text)
-    table.periods[""] = {"its sample interval": _number(match[match.re.groups])}
+    # Its settings are beside its first samples.
+    rows = [(line, cells[4:]) for line, cells in _split(text.split("\n"), ",")]
+    source = re.search(r'^"?Source"?,"?(\w+)', text[:2000], re.MULTILINE)
+    table = _table(path, [source[1] if source else "value"], rows)
+    table.periods[""] = {"Sample Interval": _number(match[1])}
     return table
+
+
+def note_increment(table: Table) -> None:
+    """A Rigol oscilloscope numbers its rows in a column X, and heads another with their step."""
+    names = [[label.lower() for label in own] for own in table.labels]
+    steps = [_number(own[-1]) for own in names if "increment" in own]
+    if steps and steps[0] > 0:
+        table.periods[""] = {"Increment": steps[0]}
+        for own, labels in zip(names, table.labels, strict=True):
+            labels[:0] = ["sample"] * ("x" in own)
 
 
 def _number(text: str) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from olcontrol.controllers.problem import Problem
 from olcontrol.evaluation.comparators import hindsight_lags
 from olcontrol.evaluation.result import Comparison, Run, Score
-from olcontrol.evaluation.tuning import TUNING_ROWS, rivals
+from olcontrol.evaluation.tuning import MPC_ROWS, TUNING_ROWS, rivals
 
 WORTHWHILE = 0.95  # The share of the base's cost below which learning is said to pay.
 _TIE = 0.005  # Costs this close, relatively, are called equal.
@@ -30,6 +30,8 @@ def notes(scores: dict[str, Score], problem: Problem, learner: Run) -> list[str]
             lines.append(
                 f"  {name}: " + ", ".join(f"{k} {v:.3g}" for k, v in score.settings.items())
             )
+    if "mpc" in scores and scores["mpc"].settings:
+        lines.append(f"mpc is tuned on at most {MPC_ROWS:,} rows, the most disturbed.")
     if "lqr_disturbance_model" in scores:
         lines.append(
             "lqr_disturbance_model is fitted to the start of the record, and run on all of it."
@@ -74,7 +76,9 @@ def _rivals(scores: dict[str, Score], base: str) -> list[str]:
     for name, score in scores.items():
         if name in (base, *_NOT_RIVALS) or score.diverged or own.cost == 0:
             continue
-        if score.cost < (1 - _TIE) * own.cost:
+        if own.diverged:
+            lines.append(f"{name} beats ftrl here: it holds the loop.")
+        elif score.cost < (1 - _TIE) * own.cost:
             lines.append(f"{name} beats ftrl here: {score.share:.3f} against {own.share:.3f}.")
         elif score.cost < own.cost:
             lines.append(
