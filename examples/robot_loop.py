@@ -37,7 +37,7 @@ def run(controller, hardware, steps):
         sent = hardware.write(u)
 
 
-logging.basicConfig(level=logging.INFO)  # The guard's events arrive here.
+logging.basicConfig(level=logging.INFO)  # Safety's events arrive here.
 hardware = Hardware()
 controller = olcontrol.design((A, B), [100, 1], 0.1, dt=0.01, u_min=-5, u_max=5)
 run(controller, hardware, 2900)
