@@ -176,14 +176,14 @@ def _time_base(
         raise ValueError(
             f"{picker.path} is continuous ({names[0]} = 0); pass --dt DT to sample it."
         )
-    if time_base and dt is not None and a.ndim == 2 and len(a) == len(a.T) and looks_continuous(a):
-        warn(
-            f"--dt says that A is continuous, and it looks so, but {names[0]} in {picker.path} "
-            f"says that it is discrete, and was followed. If that is wrong, set {names[0]} to 0."
-        )
     if time_base is not True and time_base and period and abs(period / time_base - 1) > 1e-6:
         raise ValueError(
             f"{flag} is {period:g}, but {picker.path} says that it is sampled at {time_base:g}. "
             f"Leave {flag} out; if the matrices are continuous, set {names[0]} to 0."
+        )
+    if time_base and dt is not None and a.ndim == 2 and len(a) == len(a.T) and looks_continuous(a):
+        warn(
+            f"--dt says that A is continuous, and it looks so, but {names[0]} in {picker.path} "
+            f"says that it is discrete, and was followed. If that is wrong, set {names[0]} to 0."
         )
     return time_base, period

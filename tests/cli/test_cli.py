@@ -60,7 +60,7 @@ def test_json_alone_and_flags(run):
     )
     case = cart(300)
     case.Q = np.diag([3.0, 1])
-    assert list(found) == NAMES
+    assert list(found) == [*NAMES[:-2], "mpc", *NAMES[-2:]]  # There are limits.
     assert found["ftrl"] == pytest.approx(case.cost(case.design(E=case.E, u_min=-1, u_max=2)))
     assert "paper" in costs(run("compare model.json record.csv --json --paper"))
 
