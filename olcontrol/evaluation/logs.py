@@ -84,25 +84,21 @@ def compare_log(
     w, e, x0 = _disturbance(problem, y, inputs - trim, aim[0])
     expected = _inputs_of_base(problem, y, inputs, aim, hold)
     expected += _unknown_start(problem, inputs[: len(expected)] - expected)
-    misfit, rows = "", slice(audit.MOST_ROWS)
+    error, effort, misfit, rows = y - aim, inputs - hold, "", slice(audit.MOST_ROWS)
+    expected, whole = expected - hold[rows], problem.loop is None
     if len(y) >= audit.FEWEST_ROWS:
-        error, effort, name = (y - aim)[rows], (inputs - hold)[rows], "y" if problem.loop else "x"
         misfit = (
-            audit.wrapped(y, name)
-            or audit.off_base(error, effort, expected - hold[rows], problem.loop is None)
-            or audit.off_model(y[rows], inputs[rows], e[rows], problem.loop is None)
+            audit.wrapped(y, "x" if whole else "y")
+            or audit.off_base(error[rows], effort[rows], expected, whole)
+            or audit.off_model(y[rows], inputs[rows], e[rows], whole)
         )
     if misfit:
         warn(misfit)
-    measured, effort = (y - aim).T, (inputs - hold).T
-    logged = Trajectory(measured, effort, plant.dt)
-    if problem.loop:
-        logged = Trajectory(np.full((plant.n, len(y)), np.nan), effort, plant.dt, y=measured)
+    logged = Trajectory(error.T, effort.T, plant.dt)
+    if not whole:
+        logged = replace(logged, x=np.full((plant.n, len(y)), np.nan), y=error.T)
     result = run_all(problem, w, x0, forgetting, controllers, paper, progress, logged)
-    result._misfit, result._under_base = (
-        misfit,
-        audit.follows(effort.T[rows], expected - hold[rows]),
-    )
+    result._misfit, result._under_base = misfit, audit.follows(effort[rows], expected)
     return result
 
 

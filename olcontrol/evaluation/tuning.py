@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -30,10 +31,8 @@ _DECADES = np.arange(-6.0, 3.0)  # Of the rate, in units in which a step of 1 is
 _REFINEMENTS = (0.5, 0.25, 0.125)
 SIZES = (1.0, 1e6, 10.0, 100.0, 1e4)  # Of the class, over the paper's. The first two get each rate.
 TRIALS = 2 * len(SHAPES) * (len(_DECADES) + 2 * len(_REFINEMENTS)) + len(SIZES) - 2
-ORDERS, FITTED = (
-    (1, 2, 4, 8, 16, 32),
-    0.25,
-)  # Of the disturbance model; the share that it is fit to.
+ORDERS = (1, 2, 4, 8, 16, 32)  # Of the disturbance model,
+FITTED = 0.25  # and the share of the record that it is fitted to.
 HORIZONS, MPC_ROWS = (10, 3, 20), 1500  # Each step may solve a program, so it is tuned on less.
 ADDED = ("h_infinity", "regret_optimal", "lqr_disturbance_model", "mpc")  # Users' own names win.
 TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # Of filtered-x LMS.
@@ -45,7 +44,7 @@ def rivals(problem: Problem) -> dict[str, int]:
     if problem.loop is None:
         found = {"truncated_dac": TRIALS, "observer": len(BANDWIDTHS)}
         found |= {"h_infinity": 2, "regret_optimal": 2, "lqr_disturbance_model": len(ORDERS)}
-        return found | ({"mpc": len(BANDWIDTHS) + 5} if problem.limited else {})
+        return found | ({"mpc": 5} if problem.limited else {})
     trials = len(TAPS) * (len(LEAKS) * len(RATES) + 4)
     return {"fxlms": trials} if isinstance(problem.base, Law) else {}
 
@@ -104,9 +103,13 @@ class Tuner:
         best = min(costs, key=costs.__getitem__)
         return Tuned(make(*best), dict(zip(("taps", "rate", "leak"), best, strict=True)))
 
+    @cached_property
+    def _bandwidth(self) -> float:
+        return min(BANDWIDTHS, key=lambda b: self._cost(ObserverController(self._problem, b)))
+
     def observer(self) -> Tuned:
         """The best of 20 bandwidths."""
-        best = min(BANDWIDTHS, key=lambda b: self._cost(ObserverController(self._problem, b)))
+        best = self._bandwidth
         return Tuned(ObserverController(self._problem, best), {"bandwidth": best})
 
     def _robust(self, make: Callable[[Problem, Array | None], Any]) -> Tuned:
@@ -140,9 +143,8 @@ class Tuner:
 
     def mpc(self) -> Tuned:
         """The observer's best bandwidth, or 3 times more or less; then the best of 3 horizons."""
-        middle = self.observer().settings["bandwidth"]
         short = Tuner(self._problem, self._record, self._x0, self._tick, rows=MPC_ROWS)
-        keys = {(min(middle * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
+        keys = {(min(self._bandwidth * factor, 1.0), HORIZONS[0]) for factor in (1 / 3, 1, 3)}
         costs = {key: short._cost(MPCController(self._problem, *key)) for key in sorted(keys)}
         for key in product(min(costs, key=costs.__getitem__)[:1], HORIZONS[1:]):
             costs[key] = short._cost(MPCController(self._problem, *key))

@@ -55,8 +55,7 @@ def measures_outputs(
 def with_outputs(picker: Picker, plant: Plant, C: Any, F: Any) -> Plant:
     """The plant with its C and F. C and D are taken from the same structure as A."""
     owner = picker.owner
-    beside = owner + "C" if owner.endswith(".") and owner + "C" in picker.variables else None
-    sensor = picker.pick("C", beside if C is None else C, required=True)
+    sensor = picker.pick("C", C, required=True)
     direct = owner + "D" if owner.endswith(".") else "D"
     if np.any(_checks.real_array(picker.variables.get(direct, 0), f"{picker.path}: {direct}")):
         raise ValueError(

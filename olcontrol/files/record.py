@@ -224,7 +224,7 @@ def _evenly(
 ) -> tuple[Array, float | None]:
     """The signals at one even step, and that step."""
     uneven = sampling.unevenness(table, time)
-    step = float(np.median(np.diff(time)) if uneven else (time[-1] - time[0]) / (len(time) - 1))
+    step = sampling.usual_step(time) if uneven else (time[-1] - time[0]) / (len(time) - 1)
     step = float(f"{step:.14g}")  # 0.05, and not 0.049999999999999996.
     if uneven and not (resample or table.mend):
         first, last = (table.skipped + row for row in sampling.longest_even_rows(time))

@@ -80,7 +80,7 @@ def require_increasing(table: Table, time: Array) -> None:
 def unevenness(table: Table, time: Array) -> str:
     """Describe the worst gap or uneven step; empty if there is none."""
     steps = np.diff(time)
-    typical = float(np.median(steps))
+    typical = usual_step(time)
     tolerance = max(JITTER * typical, min(1.01 * resolution(time), 0.26 * typical))
     errors = np.abs(steps - typical)
     if errors.max() <= tolerance:
@@ -117,7 +117,7 @@ def same_period(time: Array, period: float, dt: float) -> bool:
 
 def resampled(table: Table, time: Array, values: Array, dt: float) -> Array:
     """Interpolate to the step ``dt``. A coarser step takes means, which keeps aliasing down."""
-    typical = float(np.median(np.diff(time)))
+    typical = usual_step(time)
     per_step = max(round(dt / typical), 1)
     fine = int(min((time[-1] - time[0]) / dt * per_step + 1e-6, 1e18)) + 1
     require_rows(table.path, fine)

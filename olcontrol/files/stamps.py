@@ -9,6 +9,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.files import dates
 from olcontrol.files.cells import Typed, column_kind, numbers, tidy
+from olcontrol.files.sampling import usual_step
 from olcontrol.files.table import HEAD, Table
 
 _TIME = re.compile(
@@ -126,7 +127,7 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
 
 def _unit_by_size(time: Array, stamp: bool, dt: float | None) -> str:
     """A unit below the second, if the numbers call for one."""
-    step = float(np.median(np.diff(time))) if len(time) > 1 else 0.0
+    step = usual_step(time)
     whole = step >= 1 and bool((time == time.round()).all())
     for unit, size in _SMALL_UNITS.items():
         if 5e8 < time[0] * size < 5e9 and not (whole and dt and step * size > 30 * dt):
