@@ -1,4 +1,4 @@
-"""Cost on random plants under synthetic disturbances: healthy, and behind a random fault.
+"""Cost on random plants under synthetic disturbances: healthy, and unlike their models.
 
 The first seed is the argument. Seeds below 1000 were used to choose constants.
 """
@@ -7,47 +7,46 @@ import sys
 
 import numpy as np
 from common import table
-from generated import trial as drawn
-
-from olcontrol import Fault
+from mishaps import HEALTHY, WRONG
 
 COUNT = 200
 
 
-def random_fault(rng, start):
-    """None of the ledger's built-in faults, but for a dead actuator and short delays."""
-    kinds = [
-        {"gain": rng.uniform(0.2, 3)},
-        {"gain": 0},
-        {"lag": rng.uniform(0.3, 0.9)},
-        {"delay": int(rng.integers(1, 4))},
-        {"dynamics": rng.uniform(0.85, 1.15)},
-    ]
-    return Fault(start=start, **kinds[rng.integers(len(kinds))])
-
-
-def measure(seed):
-    """Healthy share of the base's cost, the price of safety, and the share under a fault."""
-    trial, rng = drawn(seed), np.random.default_rng([seed, 1])
-    base, unguarded = trial.cost(trial.plain()), trial.learner()
+def healthy(family, seed):
+    """The share of the base's cost, the cost over that with no safety, and what that adds."""
+    trial, _ = family(seed)
+    unguarded = trial.learner()
     unguarded._parts.guarded = 0
-    own = trial.cost(trial.learner())
-    fault = random_fault(rng, int(rng.integers(2)) * trial.d.shape[1] // 2)
-    faulty = trial.cost(trial.plain(), fault=fault)
-    held = faulty < 30 * base  # Nothing is asked where the base itself fails.
-    share = trial.cost(trial.learner(), fault=fault) / faulty if held else np.nan
-    return own / base, own / trial.cost(unguarded), share
+    base, own, bare = map(trial.cost, (trial.plain(), trial.learner(), unguarded))
+    return own / base, own / bare, (own - bare) / base
+
+
+def wrong(family, seed):
+    """The share of the base's cost. Nothing is asked where the base itself fails."""
+    trial, real = family(seed)
+    try:
+        base = trial.cost(trial.plain(), **real)
+    except ValueError:  # It does not even stabilise the model.
+        return np.nan
+    held = base < 30 * trial.cost(trial.plain())
+    return trial.cost(trial.learner(), **real) / base if held else np.nan
+
+
+def spread(name, values):
+    values = np.array(values)[~np.isnan(values)]
+    above = (np.sum(values > level) for level in (1.05, 2))
+    return [name, len(values), *np.percentile(values, [10, 50, 90, 99, 100]), *above]
 
 
 def main(first=1000):
-    results = np.array([measure(seed) for seed in range(first, first + COUNT)])
-    names = "healthy, over the base", "healthy, over no safety", "faulty, over the base"
-    rows = []
-    for name, column in zip(names, results.T, strict=True):
-        column = column[~np.isnan(column)]
-        spread = np.percentile(column, [10, 50, 90, 99, 100])
-        rows.append([name, len(column), *spread, *(np.sum(column > level) for level in (1.05, 2))])
-    table(["cost", "plants", "10%", "median", "90%", "99%", "worst", "above 1.05", "above 2"], rows)
+    seeds, header = range(first, first + COUNT), ["plants", "10%", "median", "90%", "99%", "worst"]
+    header += ["above 1.05", "above 2"]
+    found = {each.__name__: np.transpose([healthy(each, s) for s in seeds]) for each in HEALTHY}
+    rows = [spread(name, shares) for name, (shares, _, _) in found.items()]
+    rows += [spread(each.__name__, [wrong(each, s) for s in seeds]) for each in WRONG]
+    table(["over the base", *header], rows)
+    rows = [[*spread(name, prices), added.mean()] for name, (_, prices, added) in found.items()]
+    table(["over no safety", *header, "mean share added"], rows)
 
 
 if __name__ == "__main__":

@@ -42,9 +42,15 @@ class Trial:
             return design_lqr(self.sys, self.Q, self.R)
         return LinearBase(pose_loop(self.sys, self.base, self.Q, self.R))
 
+    def costs(self, controller, sys=None, **options):
+        """Another ``sys`` has the model's states first, and the disturbance enters only those."""
+        sys = sys or self.sys
+        E = np.pad(self.E, [(0, sys.nstates - len(self.E)), (0, 0)])
+        run = olcontrol.simulate(sys, controller, self.d, E=E, **{"F": self.F} | options)
+        return np.full(len(self.d.T), np.inf) if run.diverged else run.stage_costs(self.Q, self.R)
+
     def cost(self, controller, sys=None, **options):
-        run = olcontrol.simulate(sys or self.sys, controller, self.d, E=self.E, F=self.F, **options)
-        return run.cost(self.Q, self.R)
+        return self.costs(controller, sys, **options).sum()
 
 
 def log_uniform(rng, low, high, size=None):

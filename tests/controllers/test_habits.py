@@ -75,12 +75,12 @@ def test_a_trim_in_u_ref_is_as_good_as_one_added_outside(kind):
     assert told <= 1.1 * cost(*fly(lambda t, x, _: outside.step(x), load))
 
 
-def through_an_encoder(controller, load):
-    """The true cost, and the log, with a velocity that is a difference of 4096-count angles."""
-    count, seen = 2 * np.pi / 4096, [np.zeros(2)]
+def differenced(controller, load, count):
+    """The true cost, and the log, with a velocity that is a difference of angles."""
+    seen = [np.zeros(2)]
 
     def drive(t, x, _):
-        angle = count * np.round(x[0] / count)
+        angle = count * np.round(x[0] / count) if count else x[0]
         seen.append(np.array([angle, (angle - seen[-1][0]) / DT]))
         return controller.step(seen[-1])
 
@@ -88,13 +88,14 @@ def through_an_encoder(controller, load):
     return cost(x, u), np.array(seen[1:]), u[:, None]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("count", [0, 2 * np.pi / 4096])
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.slow
-def test_a_differenced_velocity_keeps_what_the_log_promised(seed):
+def test_a_differenced_velocity_keeps_what_the_log_promised(seed, count):
     load = disturbances.coloured(6000, seed=seed)[0]
-    plain, *log = through_an_encoder(design_lqr(AXIS, Q, R), load)
+    plain, *log = differenced(design_lqr(AXIS, Q, R), load, count)
     promised = olcontrol.compare_log(AXIS, Q, R, *log, progress=False)["ftrl"].share
-    assert through_an_encoder(learner("design"), load)[0] / plain <= promised + 0.05
+    assert differenced(learner("design"), load, count)[0] / plain <= promised + 0.05
 
 
 @pytest.mark.parametrize("every", [2, 3])

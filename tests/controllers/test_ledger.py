@@ -132,13 +132,14 @@ def test_the_bound_and_each_step_of_its_proof(seed, choice, adversary):
     cost, base, stake, debt, budget = game.play(adversary)
     recent, expected = 0, [0]
     for paid in base:  # The shadow knows what the base would have paid.
-        recent = 0.9 * recent + 20 * paid
+        recent = 0.92 * recent + 16 * paid
         expected.append(max(0.999 * expected[-1], recent))
     slack = 1e-9 * max(expected)
     assert_allclose(budget, expected[1:], rtol=1e-6, atol=slack)
     assert (np.cumsum(cost - 1.05 * base - 0.001 * budget) <= debt + 1e3 * slack).all()
     assert (stake <= 10.001 * budget + slack).all()
     assert not stake[1:][debt[:-1] >= budget[1:]].any()
+    assert (np.cumsum(budget) <= 16_000 * np.cumsum(base) + 1e3 * slack).all()
     assert (np.cumsum(cost) <= game.bound(base, budget) + slack).all()
 
 

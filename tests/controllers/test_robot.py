@@ -20,6 +20,7 @@ from olcontrol.files import read_model, read_record
     [
         ("car_road", Fault(lag=0.85), 1.5),
         ("car_road", Fault(delay=1), 1.5),
+        ("car_road", Fault(gain=0), 2),
         ("platform_waves", Fault(gain=0), 2),
         ("quadrotor_wind", Fault(gain=0.7), 0.08),
     ],

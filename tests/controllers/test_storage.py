@@ -56,9 +56,10 @@ def test_version_1_carries_on_with_what_it_learned():
     assert_allclose(run.u[0, :40], expected[:, 2], atol=0.05)
 
 
-def test_version_2_carries_on_with_what_it_learned():
-    controller, loop = olcontrol.load(FIXTURES / "controller_v2.npz"), servo(800)
-    expected = np.loadtxt(FIXTURES / "controller_v2_next.txt")
+@pytest.mark.parametrize("version", [2])
+def test_a_later_version_carries_on_with_what_it_learned(version):
+    controller, loop = olcontrol.load(FIXTURES / f"controller_v{version}.npz"), servo(800)
+    expected = np.loadtxt(FIXTURES / f"controller_v{version}_next.txt")
     assert controller.status.steps == 400
     assert "variant heavy" in controller.status.ledger
     run = loop.run(
@@ -66,6 +67,19 @@ def test_version_2_carries_on_with_what_it_learned():
     )
     assert run.cost(loop.Q, loop.R) <= 1.05 * 6.01315  # What the release that saved it paid.
     assert_allclose(run.u[0, :40], expected[:, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("mode", [1, 2])
+def test_version_2_that_was_saved_in_a_fallback_comes_back(mode, tmp_path):
+    path, loop = tmp_path / "old.npz", servo(3000)
+    path.write_bytes((FIXTURES / "controller_v2.npz").read_bytes())
+    changes = {"mode": mode, "trust": 0.0, "wary": 1, "timer": 50}
+    rewrite(path, **{f"state.watchdog.{name}": value for name, value in changes.items()})
+    controller = olcontrol.load(path)
+    assert controller.status.mode == "fallback"
+    costs = loop.costs(controller, signals=np.roll(loop.d, -3))
+    assert controller.status.mode == "learning"
+    assert costs[-500:].sum() < 0.1 * loop.base_costs()[-500:].sum()
 
 
 def test_a_kill_in_mid_write_leaves_the_old_file(saved):

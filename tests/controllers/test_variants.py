@@ -29,6 +29,13 @@ def test_told_the_variants_it_pays_on_each(name, most):
         assert share <= (0.86 if "open" in variant else most), variant
 
 
+@pytest.mark.parametrize("name", ["hdd_dual_stage", "anc_headphone"])
+@pytest.mark.slow
+def test_not_told_the_variants_it_costs_at_most_three_times_the_base(name):
+    for variant, (share, _) in shares(load_loop(name)).items():
+        assert share <= 3, variant
+
+
 def test_a_variant_that_the_base_loses_is_left_out_by_name():
     loop = servo()
     with pytest.warns(UserWarning, match="does not stabilise the variant reversed"):

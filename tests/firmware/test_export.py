@@ -32,7 +32,7 @@ def output_feedback():
 
 @pytest.mark.parametrize("kind", [state_feedback, output_feedback])
 def test_c_carries_on_from_python_through_all_that_a_robot_does(kind, tmp_path):
-    """The actuator reverses half way, so that safety has to act in both."""
+    """The actuator reverses and triples half way, so that safety has to act in both."""
     python, A, B, C, reference = kind()
     rng, x, chip, sent, modes = np.random.default_rng(0), np.zeros(len(A)), None, None, set()
     for t in range(1500):
@@ -53,7 +53,7 @@ def test_c_carries_on_from_python_through_all_that_a_robot_does(kind, tmp_path):
             assert bool(own.pop("last_event")) <= bool(status["reason"])
             assert own == pytest.approx({name: status[name] for name in own}, abs=1e-6)
         sent = np.minimum(u, 1.0)
-        x = A @ x + B @ (sent * (-1 if 800 < t < 1000 else 1) + 0.3 * np.sin(t / 6 - 1))
+        x = A @ x + B @ (sent * (-3 if 800 < t < 1000 else 1) + 0.3 * np.sin(t / 6 - 1))
         x = np.clip(x + 0.01 * rng.normal(size=len(x)), -50, 50)
     assert {"learning", "paused", "fallback"} <= modes
 

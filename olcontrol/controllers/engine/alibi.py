@@ -7,7 +7,7 @@ the learner back for good. So compare the two accounts, by what each leaves unpr
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import EPSILON, blend, combine
+from olcontrol._compiled.algebra import EPSILON, SMALLEST, blend, combine
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.engine.novelty import Novelty, record, refit
@@ -47,12 +47,12 @@ def weigh(alibi: Alibi, if_alive: float, total: float, refuted: int) -> None:
 
     A verdict stands until the data lean the other way. ``refuted`` is the probe's verdict.
     """
-    floor = max(1e-6, 1e4 * EPSILON) * total  # Below this, both accounts predict perfectly.
+    floor = max(1e-6, 1e4 * EPSILON) * total + SMALLEST * SMALLEST  # Both predict perfectly.
     if_dead = refit(alibi.novelty) + floor
     if_alive += floor
     if if_dead > CLEAR * if_alive:
         alibi.verdict = ALIVE
     elif if_alive > CLEAR * if_dead and refuted:
         alibi.verdict = DEAD
-    elif alibi.verdict == ALIVE and if_dead < 0.9 * if_alive:
+    elif (if_dead / if_alive if alibi.verdict == ALIVE else if_alive / if_dead) < 0.9:
         alibi.verdict = UNKNOWN

@@ -168,6 +168,7 @@ def _shadows(blueprint: Blueprint) -> Shadows:
         law_in=seen + memory,
         law_out=m + memory,
         weighed=max(plant.p, m),
+        diagonal=not (np.triu(problem.Q, 1).any() or np.triu(problem.regulator.R, 1).any()),
         Q=problem.Q,
         R=problem.regulator.R,
         **dict(zip(("first", "order", "gain", "lag", "late"), np.transpose(rows), strict=True)),

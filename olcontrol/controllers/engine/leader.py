@@ -46,6 +46,7 @@ class Leader(Part):
     gains: Matrix = state("features", "plays")
     since: int = state()
     news: float = state()
+    depth: float = state()  # The weight of the notches, which follows the energy in d.
     size: int = state(most="features")  # Of the solve under way.
     row: int = state(most="features")
     candidate: int = state(most="candidates")  # The next to be finished; 0 between solves.
@@ -114,11 +115,22 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
             leader.spread[c, c] += ridge / learner.count
     for a in range(size):
         blend(leader.work[a + 1, : a + 1], 0.0, 1.0, learner.V[a])
+    leader.depth = learner.depth * energy_sum(leader, learner, rank) / learner.count
     leader.size = size
     leader.row = 0
     leader.candidate = 1
     leader.since = 0
     leader.news = 0.0
+
+
+@kernel
+def _add_notches(leader: Leader, learner: Learner, a: int) -> None:
+    """To the row being written, which is feature a's."""
+    out = leader.work[leader.row]
+    out[leader.row] += leader.depth * learner.notches[a]
+    for k in range(leader.row + 1, leader.size):
+        b = int(leader.sequence[_place(leader, k)])
+        out[k] += leader.depth * learner.V[min(a, b), max(a, b)]
 
 
 @kernel
@@ -132,6 +144,8 @@ def _write_row(leader: Leader, learner: Learner) -> None:
     for k in range(i, size):
         b = int(leader.sequence[_place(leader, k)])
         out[k] = leader.work[max(a, b) + 1, min(a, b)]
+    if leader.depth > 0.0:
+        _add_notches(leader, learner, a)
     own = int(leader.channel[a])
     out[i] += LOADING * out[i] + leader.decay[a] * leader.spread[own, own]
     rank = 0

@@ -11,10 +11,12 @@ through the plant. Z is the bank's response to the few views of Y that the cost 
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import LARGEST, blend, combine, flush
+from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.dac.bank import advance_bank
+
+LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant seldom heals.
 
 
 class Learner(Part):
@@ -41,11 +43,13 @@ class Learner(Part):
     pull: Matrix = setting("drivers", "views")  # (e, g) to what each view costs.
     count: float = state()
     phi: Vector = state("features")
-    V: Matrix = state("features", "features")  # Its lower triangle.
+    V: Matrix = state("features", "features")  # Its lower triangle. Above are the notches,
+    notches: Vector = state("features")  # with this diagonal,
+    depth: float = state()  # of which this share is left.
     C: Vector = state("slopes")
     Y: Matrix = state("pairs", "n")
     Z: Matrix = state("views", "slopes")
-    spread: Matrix = state("channels", "channels")  # The channels' own V, which no notch enters.
+    spread: Matrix = state("channels", "channels")  # The channels' own V.
     lean: Vector = state("m")  # S g, at the step of phi.
     prices: Vector = scratch("views")
     responses: Matrix = scratch("m", "outputs")
@@ -70,6 +74,7 @@ def accumulate(learner: Learner, drive: Vector, active: int) -> None:
         if learner.lean[j] != 0.0:
             for a in range(size):
                 learner.C[a * learner.m + j] += learner.lean[j] * learner.phi[a]
+    learner.depth *= (1.0 - LASTING * (1.0 - keep)) * (learner.depth > SMALLEST)
     learner.count = keep * learner.count + 1.0
 
 
@@ -121,6 +126,8 @@ def forget(learner: Learner, keep: float) -> None:
 
 @kernel
 def notch(learner: Learner, phi: Vector, weight: float) -> None:
-    """Charge any response to these features, as if they had come ``weight`` times with no gain."""
+    """Charge any response to these features, by ``weight`` for each unit of energy in d."""
     for a in range(learner.features):
-        blend(learner.V[a, : a + 1], 1.0, weight * phi[a], phi)
+        learner.notches[a] = learner.depth * learner.notches[a] + weight * phi[a] * phi[a]
+        blend(learner.V[a, a + 1 :], learner.depth, weight * phi[a], phi[a + 1 :])
+    learner.depth = 1.0

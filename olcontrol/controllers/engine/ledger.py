@@ -12,8 +12,8 @@ from olcontrol.controllers.engine.alibi import ALIVE, DEAD
 
 MARGIN = 1.05  # What may be paid for each unit that a shadow pays, without running up debt.
 DOUBT_MARGIN = 1.8  # The same against a dead actuator, while the data cannot tell if it is dead.
-CREDIT = 20.0  # A budget gains this many times its shadow's cost,
-RECENT = 0.9  # summed with this discount,
+CREDIT = 16.0  # A budget gains this many times its shadow's cost,
+RECENT = 0.92  # summed with this discount,
 MEMORY = 0.999  # and keeps at least this share of itself from step to step.
 STAKE = 10.0  # The most that v'Sv may be in one step, over the least budget.
 PATIENCE = 64  # Steps in a row with trust below a half that are reported as an overdraft.

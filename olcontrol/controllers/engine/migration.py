@@ -1,7 +1,9 @@
-"""Read format version 1 into today's parts.
+"""Read older formats into today's parts.
 
-It held the same sums and gains, for `design` alone, in other orders. It had no shadows and no
-ledger: those start now, from the saved state and the saved level of the cost.
+Version 2 had another watchdog, and kept its notches inside V, where they stay.
+
+Version 1 held the same sums and gains, for `design` alone, in other orders. It had no shadows and
+no ledger: those start now, from the saved state and the saved level of the cost.
 """
 
 from __future__ import annotations
@@ -16,7 +18,7 @@ from olcontrol.controllers.engine.assembly import join, views
 from olcontrol.controllers.engine.blueprint import Blueprint, draw_up
 from olcontrol.controllers.engine.channels import WINDOW
 from olcontrol.controllers.engine.step import Engine
-from olcontrol.controllers.engine.watchdog import LONG
+from olcontrol.controllers.engine.watchdog import LONG, SENTENCE
 from olcontrol.controllers.problem import Problem
 from olcontrol.dac.bank import FILTERS
 from olcontrol.linear.lqr import Regulator
@@ -25,8 +27,28 @@ _LANES = 8  # Version 1 kept this many candidates, and this many signals' banks 
 _KEPT = [0, 1, 2, 3, 4, 5, 7]  # Its candidates that remain. The other's weight goes to the last.
 
 
+def from_version_2(arrays: dict[str, Array]) -> dict[str, Array]:
+    """The arrays as version 3 has them. A look that was under way begins again."""
+    dog = {name.rpartition(".")[2]: v for name, v in arrays.items() if ".watchdog." in name}
+    looking = int(dog["mode"] != 0)
+    changed = {
+        "watchdog.mode": looking,
+        "watchdog.timer": dog["timer"] * (1 - looking),
+        "watchdog.vetted": dog["level"],
+        "watchdog.freshest": dog["fresh"],
+        "watchdog.purity": dog["total"] - dog["fresh"],
+        "watchdog.usual_purity": dog["usual_total"] - dog["usual_fresh"],
+        "watchdog.record": dog["wary"] * SENTENCE,
+        **{f"watchdog.{k}": 0.0 for k in ("rising", "early", "loudest", "lately", "relapse")},
+        "learner.notches": np.zeros_like(arrays["state.learner.phi"]),
+        "learner.depth": 0.0,
+        "leader.depth": 0.0,
+    }
+    return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
 def blueprint_from(arrays: dict[str, Array], regulator: Regulator) -> Blueprint:
-    """The blueprint that `design` would draw up around the saved gain."""
+    """The blueprint that `design` would draw up around the gain that version 1 saved."""
     limits, slew = (arrays[f"settings.u_{end}"] for end in ("min", "max")), len(regulator.K)
     delay = int(arrays["settings.delay"])
     if delay < 0:
@@ -36,7 +58,7 @@ def blueprint_from(arrays: dict[str, Array], regulator: Regulator) -> Blueprint:
 
 
 def restore(arrays: dict[str, Array], engine: Engine, blueprint: Blueprint) -> None:
-    """Fill a fresh engine from the saved state."""
+    """Fill a fresh engine from the state that version 1 saved."""
     old = {name[6:]: value for name, value in arrays.items() if name.startswith("state.")}
     if not 0 <= old["rank"] <= len(old["d"]):
         raise ValueError("its rank is out of range")
@@ -92,6 +114,6 @@ def _restore_safety(old: dict[str, Any], engine: Engine) -> None:
     books.cost, books.base_cost, books.paid = old["cost"], old["lqr_cost"], old["recent_cost"]
     books.budgets[:] = ledger.CREDIT / (1 - ledger.RECENT) * level
     dog.convictions, dog.age = int(old["guard_events"]), min(int(old["cost_count"]), LONG)
-    dog.level = dog.usual = dog.claimed = level
+    dog.level = dog.vetted = dog.usual = dog.claimed = level
     dog.cost, dog.energy, dog.peak = old["recent_cost"], old["level"], old["level"]
-    dog.wary = int(old["mode"] != 0)
+    dog.record = SENTENCE * int(old["mode"] != 0)

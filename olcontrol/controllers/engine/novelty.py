@@ -44,6 +44,14 @@ def record(novelty: Novelty, signal: Vector) -> None:
 
 
 @kernel
+def restart(novelty: Novelty) -> None:
+    """Fit only the samples from now on."""
+    novelty.count = 0.0
+    for i in range(ORDER + 1):
+        blend(novelty.moments[i], 0.0, 0.0, novelty.products[i])
+
+
+@kernel
 def refit(novelty: Novelty) -> float:
     """Fit the recent samples by least squares, and return the mean square that is left."""
     for i in range(ORDER + 1):

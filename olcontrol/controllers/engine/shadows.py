@@ -43,6 +43,7 @@ class Shadows(Part):
     lag: Vector = setting("rows")
     late: Vector = setting("rows")
     law: Matrix = setting("law_in", "law_out")  # (y, in transit, memory) to (-u, next memory).
+    diagonal: int = setting()  # Whether Q and R are.
     Q: Matrix = setting("p", "p")
     R: Matrix = setting("m", "m")
     delta: Matrix = state("rows", "joined")  # The actuator's output, then delta_i.
@@ -109,6 +110,13 @@ def stage_cost(shadows: Shadows, error: Vector, u: Vector, u_ref: Vector) -> flo
     """The cost of one step, from the output's error and the input."""
     for j in range(shadows.m):
         shadows.work[j] = u[j] - u_ref[j]
+    if shadows.diagonal:
+        total = 0.0
+        for j in range(shadows.m):
+            total += shadows.R[j, j] * shadows.work[j] * shadows.work[j]
+        for k in range(shadows.p):
+            total += shadows.Q[k, k] * error[k] * error[k]
+        return total
     effort = quadratic(shadows.R, shadows.work[: shadows.m], shadows.weighted)
     return effort + quadratic(shadows.Q, error[: shadows.p], shadows.weighted)
 

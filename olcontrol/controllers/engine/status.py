@@ -21,8 +21,8 @@ EVENTS = {
     ),
     watchdog.CONVICTED: (
         logging.WARNING,
-        "The loop calmed down under {base} alone, so the model or an actuator is wrong. Fading to "
-        "{base}: what was being played is notched out, and the rest is learned afresh.",
+        "The loop calmed down under {base} alone, so the model or an actuator is wrong. What was "
+        "being played is notched out, and the rest is learned afresh.",
     ),
     watchdog.ACQUITTED: (
         logging.INFO,
@@ -31,7 +31,7 @@ EVENTS = {
     ),
     watchdog.RESTORED: (
         logging.INFO,
-        "The loop has settled after an error in the model or an actuator. Trying again.",
+        "The feed-forward is back at full strength, after an error in the model or an actuator.",
     ),
     ledger.OVERDRAWN: (
         logging.WARNING,
@@ -72,7 +72,7 @@ class Status:
         Inputs returned since the start.
     mode : str
         "learning"; "waiting" (recent samples were dropped, or showed no disturbance); "paused";
-        "fallback" (safety has faded to the base); or "retrying" (it is letting the loop settle).
+        "fallback" (safety has faded to the base); or "retrying" (the feed-forward is coming back).
     saving : float
         Estimated share of the base's cost saved since the start. The base is simulated on the
         model, so the estimate is only as good as the model.
@@ -128,7 +128,7 @@ def current_mode(engine: Engine) -> int:
         return FALLBACK
     if engine.paused:
         return PAUSED
-    if engine.watchdog.mode == watchdog.SETTLING:
+    if engine.watchdog.trust < 1.0:
         return RETRYING
     return WAITING if engine.idle >= IDLE else LEARNING
 

@@ -42,6 +42,7 @@ from olcontrol.controllers.ports import OK, Ports
 QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
 LULL = 256  # So many quiet samples in a row are a new regime; so many silent ones, a pause.
 BET = 0.02  # The share of its winnings that the learner may stake in one step.
+WAGER = 0.035  # The same, beyond the watchdog's allowance.
 TIDY = 64  # Steps between clean-ups.
 REVIEW = 8  # Steps between fits of the novelty.
 WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
@@ -189,8 +190,7 @@ def _listen(engine: Engine) -> None:
     blend(engine.signals[extra:], 0.0, 1.0, engine.channels.d)
     engine.idle = min(engine.idle + 1, LULL)
     if rank > 0:
-        ringing = engine.watchdog.mode == watchdog.SETTLING
-        if engine.known and not engine.paused and engine.silent_run < LULL and not ringing:
+        if engine.known and not engine.paused and engine.silent_run < LULL:
             _learn(engine)
             if engine.energy > 0.0 and not ports.dropped:
                 engine.idle = 0
@@ -238,6 +238,9 @@ def _decide(engine: Engine) -> float:
     if not engine.paused:  # Bet no more than one step's disturbance costs, and some winnings.
         means = max(engine.channels.level, engine.energy) + BET * max(engine.mixture.winnings, 0.0)
     mixture.propose(engine.mixture, engine.v, phi, engine.leader.gains, channels.WILD * means)
+    if not engine.paused:
+        own = watchdog.allowance(engine.watchdog, engine.energy)
+        means = min(means, own + WAGER * max(engine.mixture.winnings, 0.0))
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.alibi.verdict)
     if not is_disturbed(engine.start, engine.estimator.e):
         blend(engine.v, 0.0, 0.0, engine.v)
@@ -282,11 +285,14 @@ def _gather_evidence(engine: Engine) -> None:
     if engine.probe.listening > 0:
         novelty.whiten(engine.novelty, engine.drive[: engine.ports.p])
         probe.listen(engine.probe, engine.drive[: engine.ports.p])
-    if engine.actuator.steps % REVIEW == 0:
+    looking = engine.watchdog.mode == watchdog.LOOKING
+    if looking and engine.watchdog.timer == novelty.ORDER + 1:  # Its lags are now all of the look.
+        novelty.restart(engine.novelty)
+    elif looking or engine.actuator.steps % REVIEW == 0:
         unpredicted = novelty.refit(engine.novelty)
         total = engine.novelty.moments[novelty.ORDER, novelty.ORDER] / engine.novelty.count
         watchdog.review(engine.watchdog, total, unpredicted)
-        if engine.alibi.n > 0 and engine.watchdog.mode == watchdog.WATCHING:
+        if engine.alibi.n > 0 and not looking:
             alibi.weigh(engine.alibi, unpredicted, total, engine.watchdog.wary)
 
 
@@ -306,16 +312,17 @@ def _account(engine: Engine, stake: float) -> int:
         return event
     watchdog.note(dog, cost, engine.shadows.costs[0], engine.energy, stake)
     phi = engine.learner.phi[: _features(engine)]
-    doubted = engine.alibi.n > 0 and engine.alibi.verdict == alibi.UNKNOWN
+    doubted = engine.alibi.n > 0 and engine.alibi.verdict != alibi.ALIVE
     verdict = watchdog.watch(dog, phi, cost, engine.probe.evidence, doubted and engine.trust < 1.0)
-    if verdict == watchdog.ALARM:
+    if engine.probe.evidence > watchdog.PROOF:
         probe.restart(engine.probe)
     if verdict == watchdog.CONVICTED and not engine.paused:
         learner.forget(engine.learner, 1.0)
         mixture.forget(engine.mixture)
         engine.leader.centred = 0
+        engine.leader.candidate = 0  # The solve under way knows nothing of the notches.
         for k in range(dog.kept):
-            learner.notch(engine.learner, dog.snapshots[k], watchdog.NOTCH)
+            learner.notch(engine.learner, dog.snapshots[k], watchdog.notch_weight(dog))
     return verdict if verdict != OK else event
 
 

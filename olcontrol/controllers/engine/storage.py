@@ -22,7 +22,7 @@ from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, checked_plant
 
 # Any change to a part's state needs a new version, with a migration and a fixture.
-VERSION = 2
+VERSION = 3
 _LIMITS = ("u_min", "u_max", "du_max")
 
 
@@ -120,6 +120,8 @@ def restore(
     if arrays["version"] == 1:
         migration.restore(arrays, engine, blueprint)
     else:
+        if arrays["version"] == 2:
+            arrays = migration.from_version_2(arrays)
         for name, view in engine.arrays("state").items():
             if arrays[f"state.{name}"].shape != view.shape:
                 raise ValueError(f"its {name} has the wrong shape")

@@ -2,7 +2,7 @@
 
 With a right model the innovation e does not depend on the feed-forward. So if e surges, and dies
 away once the feed-forward stops, the learner was the cause. Unlike the ledger, this is a heuristic.
-Its constants were chosen on the plants of tests/generated.py and checked on the reference data.
+Its constants were chosen on the families of tests/mishaps.py and checked on the reference data.
 """
 
 from __future__ import annotations
@@ -13,29 +13,56 @@ from olcontrol._compiled.algebra import SMALLEST, blend
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Count, Matrix, Part, Vector, setting, state
 
-WATCHING, LOOKING, SETTLING = 0, 1, 2  # Modes.
+WATCHING, LOOKING = 0, 1  # Modes.
 ALARM, CONVICTED, ACQUITTED, RESTORED = 1, 2, 3, 4  # Events.
-SNAPSHOTS = 8  # Of the features before an alarm. A conviction notches them out,
-NOTCH = 2000.0  # each as if it had come this many times.
 SHORT, LONG = 12, 2000  # Steps in the recent means, and in the usual ones.
-SURGE = 20.0  # Recent energy of e, over the usual, that raises the alarm if cost is in excess.
-HIDDEN = 50.0  # A stake of this many times the usual cost arms it too, or SURGE times if wary.
-SUDDEN = 10.0  # An e with this many times the energy of all that was played cannot be its echo.
+
+# The usual level of e, and what may be staked on it. A howl must not raise its own allowance.
+YOUNG = 17.0  # Steps for which a new level may rise freely.
+CREEP = 3.3  # After that it may reach this many times the vetted level,
+RELAX = 0.001  # which rises by at most this share a step.
+SUDDEN = 30.0  # An e with this many times the energy of all that was played is no echo,
+JUMP = 12.0  # and starts a new level if it is this many times the old.
+ROOM, WARY_ROOM = 4.5, 3.0  # The stake allowed, over the level.
+SHRINK = 0.3  # The latter shrinks by this much for each unit of doubt.
+
+# The alarm: e surges over its level by the first, or if wary the second, or if convicted the third,
+SURGE, WARY_SURGE, STRICT_SURGE = 50.0, 20.0, 3.0
+COSTLY = 2.5  # while the cost is this many times the usual,
+HIDDEN = 50.0  # or the stake is this many: a howl may build up in the model alone.
 SLACK = 1.25  # Cost beyond this many times the usual adds up as excess.
-SUSPECT, EXCESS = 80.0, 100.0  # The excess at which the probe starts, and the alarm is armed.
-MILD = 400.0  # The excess that alarms without a surge, if the learner has yet done no harm.
-FAINT = 0.02  # The probe costs this share of the cost,
+SUSPECT, EXCESS = 80.0, 100.0  # The excess at which the probe starts, and the most there can be,
+MILD = 360.0  # but for a wary watchdog, which at this much looks without a surge.
+
+# The probe.
+FAINT = 0.02  # It costs this share of the cost,
 PROBE = 0.25  # and at most this share of the feed-forward's stake.
 IDLE = 0.1  # A feed-forward whose stake is below this share of the cost is not probed.
-HINT, PROOF = 20.0, 45.0  # The probe's evidence that makes it louder, and that refutes the model.
-FALL = 0.2  # In a look, e has died away at this share of its peak energy,
-STARK = 100.0  # and its fall convicts at once if it had surged to this many times the usual,
-RISE = 4.0  # and has gone on growing at this many times its peak in the first
-EARLY = 24  # steps.
-STALL = 0.8  # A surge has stalled if a look ends below this share of its peak.
-NATURAL = 0.25  # In a natural surge the unpredicted part of e keeps pace, to this share in logs.
-FADE = 32.0  # The most steps that the feed-forward takes to stop.
-GRACE = 30.0  # A natural surge may grow this much before it raises an alarm.
+HINT, PROOF = 20.0, 45.0  # Its evidence that makes it louder, and that refutes the model.
+
+# The length of a look.
+FADE, HASTE = 50.0, 0.5  # The most steps in which the feed-forward stops, and how cost hurries it.
+EARLY = 8.0  # Steps after the stop in which e may still be growing by the learner's doing.
+BRIEF = 3.5  # Steps for a surge that looks natural. Each unit of suspicion adds a pace:
+PACE, PER_SETTLING, PER_RISING = 8.0, 0.22, 0.25  # so many steps, and shares of two other times.
+SIZE = 0.25  # A surge may be purer than usual by this share of its own log, and still be natural.
+WARY_TIME = 0.4  # The suspicion that goes with being wary.
+TAIL = 5.0  # A peak fades by this power of the look's length, so that a beat is not a fall.
+RING, RINGS = 3.0, 8.0  # If it falls but is still this much too loud, look this many times as long.
+ECHO = 250.0  # An e that reaches this many times the loudest stake ends the look at once.
+DOUBT, GROW, FORGIVE = 0.25, 2.2, 0.0005  # What a look adds to doubt, its factor, and its fading.
+RELAPSE, PAROLE = 1000.0, 30.0  # Steps added, per doubt, for an alarm this soon after a look.
+
+# The verdict, in logs of energy.
+NATURAL = 0.6  # This share of a fall in the unpredictable part of e is the disturbance's own.
+CHANCE = 0.85  # What is left of a fall, beyond this, goes on the record,
+GUILT = 1.25  # and a record beyond this makes the watchdog wary.
+SENTENCE = 5.0  # A conviction adds this, and the probe's proof raises it to this.
+PARDON = 0.00005  # The share of the record that fades in a step: by default, as the notches do.
+LIFT = 8.0  # A surge that was acquitted may grow this much more before it counts again.
+RAMP = 90.0  # Steps in which the feed-forward comes back, where the model is in doubt.
+SNAPSHOTS = 8  # Of the features before an alarm. A conviction notches them out,
+NOTCH = 4000.0  # each as if it had come this many times.
 
 
 class Watchdog(Part):
@@ -44,8 +71,8 @@ class Watchdog(Part):
     features: int = setting()
     kept: int = setting()  # SNAPSHOTS
     settling: int = setting()  # Steps in which the plant's resonances ring down.
-    mode: int = state(most=SETTLING)
-    timer: int = state()  # Steps in this mode.
+    mode: int = state(most=LOOKING)
+    timer: int = state()  # Steps since the feed-forward stopped, or since it came back.
     age: int = state(most=LONG)  # Steps in the usual means.
     trust: float = state()
     cost: float = state()  # The recent means: of the real cost,
@@ -55,37 +82,52 @@ class Watchdog(Part):
     peak: float = state()  # Of v'Sv, fading.
     usual: float = state()  # The usual means: of the base's cost,
     level: float = state()  # and of e.
-    grace: float = state()  # An energy up to which e is known to be natural, fading.
+    vetted: float = state()  # The level that is known not to be the learner's doing.
+    rising: float = state()  # Steps for which e has been above its level.
     excess: float = state()
     dither: float = state()  # What the probe is to cost.
-    wary: int = state(most=1)  # Whether the model has been refuted.
     reviews: int = state()
-    fresh: float = state()  # The logs of the unpredicted energy in e,
-    total: float = state()  # and of all of it;
-    usual_fresh: float = state()  # and their usual values.
-    usual_total: float = state()
-    natural: int = state(most=1)  # Of the surge being looked at.
-    alarm_cost: float = state()
-    alarm_energy: float = state()  # The peak in this look,
-    early: float = state()  # and in its first steps.
-    lowest: float = state()  # The cost while it settles.
-    record: float = state()  # 1 when e dies away in a look, fading.
-    parole: int = state()  # Steps left in which a new surge is a relapse.
-    doubt: float = state()  # Each verdict makes the next wait longer.
+    fresh: float = state()  # The log of the energy in e that its past does not predict,
+    freshest: float = state()  # and its peak in a look.
+    purity: float = state()  # The log of all the energy over that part,
+    usual_purity: float = state()  # and its usual value.
+    early: float = state()  # In a look: the peak energy of its first steps,
+    loudest: float = state()  # and the peak of cost and energy together, in all of it
+    lately: float = state()  # and in its last part.
+    record: float = state()  # The evidence against the model, fading.
+    wary: int = state(most=1)  # Whether that is enough to doubt it.
+    doubt: float = state()  # Each look makes the next longer.
+    relapse: float = state()  # Steps added to this look, since it came soon after the last.
     convictions: Count = state()
     newest: int = state(most=SNAPSHOTS - 1)
     snapshots: Matrix = state("kept", "features")
 
 
 @kernel
+def _is_sudden(dog: Watchdog, energy: float) -> bool:
+    least = max(SUDDEN * dog.peak, JUMP * max(dog.level, dog.energy))
+    return dog.mode == WATCHING and energy > least
+
+
+@kernel
+def allowance(dog: Watchdog, energy: float) -> float:
+    """What may be staked on an e of this energy. Under it, a howl grows slowly or not at all."""
+    if _is_sudden(dog, energy):
+        return energy
+    if dog.age < YOUNG and not dog.wary:
+        return ROOM * max(dog.level, energy)
+    return (WARY_ROOM / (1.0 + SHRINK * dog.doubt) if dog.wary else ROOM) * dog.level
+
+
+@kernel
 def note(dog: Watchdog, cost: float, claimed: float, energy: float, stake: float) -> None:
     """Add a step to the recent means. A sudden onset starts the usual ones afresh."""
     tiny = SMALLEST * SMALLEST
-    if dog.mode == WATCHING and not dog.wary and energy > SUDDEN * max(dog.peak, dog.level):
+    if _is_sudden(dog, energy):
         dog.age = 0
         dog.level = energy
         dog.usual = max(dog.usual, energy, claimed)
-    dog.peak = max(stake, 0.99 * dog.peak, tiny)
+    dog.peak = max(stake, (0.99 if dog.mode == WATCHING else 1.0) * dog.peak, tiny)
     dog.age = min(dog.age + 1, LONG)
     rate = 1.0 / min(dog.age, SHORT)
     dog.cost += rate * (cost - dog.cost) + tiny
@@ -99,155 +141,151 @@ def note(dog: Watchdog, cost: float, claimed: float, energy: float, stake: float
 def review(dog: Watchdog, total: float, unpredicted: float) -> None:
     """Note the energy in e, and how much of it its own past does not predict."""
     if unpredicted > 0.0 and total > 1e10 * SMALLEST * SMALLEST:
+        dog.purity = math.log(total / unpredicted)
         dog.fresh = math.log(unpredicted)
-        dog.total = math.log(total)
         if dog.mode == WATCHING:
             dog.reviews = min(dog.reviews + 1, 250)
             if dog.reviews > 1:
-                dog.usual_fresh += (dog.fresh - dog.usual_fresh) / (dog.reviews - 1.0)
-                dog.usual_total += (dog.total - dog.usual_total) / (dog.reviews - 1.0)
+                dog.usual_purity += (dog.purity - dog.usual_purity) / (dog.reviews - 1.0)
 
 
 @kernel
-def _follow_usual(dog: Watchdog, cost: float, evidence: float, asked: bool) -> None:
-    """Keep the usual levels, which a surge may raise only slowly, and probe if cost runs high."""
+def _follow_usual(dog: Watchdog, cost: float) -> None:
+    """Keep the usual levels, which a surge may raise only slowly, and let old doubts fade."""
     tiny = SMALLEST * SMALLEST
-    dog.doubt *= 0.9998
-    dog.record *= 0.999
-    dog.grace = 0.999 * dog.grace + tiny
-    dog.excess = min(
-        max(dog.excess + cost / (dog.usual + tiny) - SLACK, 0.0), MILD if dog.wary else EXCESS
-    )
-    if dog.wary:  # What the model claims for the base may be the learner's own doing.
-        dog.usual += 0.0002 * min(dog.claimed - dog.usual, 0.0)
-        return
-    if asked or (dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
-        boost = 1.0 + max(evidence - HINT, 0.0)
-        dog.dither = min(FAINT * boost * dog.cost, PROBE * dog.stake)
-        dog.wary = int(evidence > PROOF)
-    dog.usual += (min(dog.claimed, 4.0 * dog.usual) - dog.usual) / dog.age
-    dog.level += (min(dog.energy, max(3.0 * dog.level, dog.grace)) - dog.level) / dog.age
+    dog.doubt = (1.0 - FORGIVE) * dog.doubt + tiny
+    dog.record = (1.0 - PARDON) * dog.record + tiny
+    excess = dog.excess + cost / (dog.usual + tiny) - SLACK
+    dog.excess = min(max(excess, 0.0), MILD if dog.wary else EXCESS)
+    dog.rising = min(dog.rising + 1.0, 1e4) if dog.energy > dog.level else 0.9 * dog.rising + tiny
+    dog.vetted = dog.level if dog.age < YOUNG else min(dog.level, (1.0 + RELAX) * dog.vetted)
+    share = min(CREEP * dog.vetted / dog.energy, 1.0)
+    dog.usual += (min(share * dog.claimed, 4.0 * dog.usual) - dog.usual) / dog.age + tiny
+    dog.level += (share * dog.energy - dog.level) / dog.age + tiny
 
 
 @kernel
 def _is_alarming(dog: Watchdog) -> bool:
-    surge = dog.energy / (max(SURGE * dog.level, dog.grace) + SMALLEST * SMALLEST)
-    costly = dog.excess >= EXCESS and (surge >= 1.0 or dog.convictions > 0 or dog.excess >= MILD)
-    # A howl may build up in the model alone, and cost its stake only when it is stopped.
-    calm = dog.cost < dog.usual and dog.stake < (SURGE if dog.wary else HIDDEN) * dog.usual
-    if (surge < 1.5 or calm) and not costly:
-        return False
-    rise = dog.total - dog.usual_total
-    lag = abs(dog.fresh - dog.usual_fresh - rise)
-    dog.natural = int(dog.reviews > 4 and lag < NATURAL * rise)
-    return dog.wary == 1 or dog.natural == 0 or surge >= GRACE
+    most = STRICT_SURGE if dog.record > SENTENCE else WARY_SURGE if dog.wary else SURGE
+    surging = dog.energy > most * dog.level
+    costly = dog.cost > COSTLY * dog.usual or dog.stake > HIDDEN * dog.usual
+    return (surging and costly) or (dog.excess >= MILD and dog.stake > dog.cost)
 
 
 @kernel
-def _release(dog: Watchdog, event: int) -> int:
-    """Let the feed-forward through again, and take the present levels for usual."""
-    dog.usual = max(dog.usual, dog.cost)
-    dog.level = max(dog.level, dog.energy)
+def _unexplained(dog: Watchdog) -> float:
+    """Above 0 if the surge looks like a plant that rings: a purer e, which has stopped growing."""
+    growth = math.log(dog.energy / dog.early)
+    natural = max(growth, 2.0 * growth) + SIZE * math.log(1.0 + dog.early / dog.vetted)
+    return dog.purity - dog.usual_purity - natural
+
+
+@kernel
+def _patience(dog: Watchdog, fall: float) -> float:
+    """Steps to look for. Few if the surge looks natural; many while it is dying away."""
+    pace = PACE + PER_SETTLING * dog.settling + PER_RISING * dog.rising
+    paces = max(_unexplained(dog), 0.0) + min(fall, 2.0) + WARY_TIME * dog.wary
+    ringing = fall > CHANCE and dog.lately > RING * (dog.usual + dog.level)
+    steps = (1.0 + dog.doubt) * (BRIEF + pace * paces) * (RINGS if ringing else 1.0)
+    return SHORT + dog.relapse + steps
+
+
+@kernel
+def notch_weight(dog: Watchdog) -> float:
+    """For each snapshot, over the energy that is left. A look may also end in silence."""
+    return NOTCH / max(dog.level, 1e-3 * dog.early)
+
+
+@kernel
+def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
+    """End the look, with these levels for usual."""
+    dog.usual = usual
+    dog.level = level
+    dog.vetted = level
     dog.mode = WATCHING
-    dog.trust = 1.0
+    dog.timer = 0
+    dog.rising = 0.0
     return event
 
 
 @kernel
-def _acquit(dog: Watchdog) -> int:
-    dog.doubt = min(1.5 * dog.doubt + 0.5, 1000.0)
-    return _release(dog, ACQUITTED)
-
-
-@kernel
-def _convict(dog: Watchdog) -> int:
-    dog.mode = SETTLING
-    dog.timer = 0
-    dog.lowest = dog.cost
-    dog.convictions += 1
-    dog.wary = 1
-    dog.doubt = min(2.0 * dog.doubt + 1.0, 1000.0)
-    return CONVICTED
+def _judge(dog: Watchdog, fall: float) -> int:
+    """A burst may also end by chance, so it takes a deep fall, or several, to convict."""
+    lift = 1.0 if dog.wary else LIFT
+    dog.record += max(fall - CHANCE, 0.0)
+    dog.doubt = min(GROW * dog.doubt + DOUBT, 1000.0)
+    if fall > CHANCE and dog.record > GUILT:
+        dog.record += SENTENCE
+        dog.convictions += 1
+        dog.age = SHORT
+        return _release(dog, dog.cost, dog.energy, CONVICTED)
+    dog.trust = 0.0 if dog.wary else 1.0
+    usual = max(dog.usual, lift * dog.cost)
+    return _release(dog, usual, max(dog.level, lift * dog.energy), ACQUITTED)
 
 
 @kernel
 def _look(dog: Watchdog) -> int:
-    """Judge a surge while the model stands. A burst may also end by chance, so once is no proof."""
-    fallen = dog.energy < FALL * dog.alarm_energy
-    if fallen and dog.energy < SUDDEN * dog.level:
-        if dog.record > 0.5 or (not dog.natural and dog.alarm_energy > STARK * dog.level):
-            return _convict(dog)
-        dog.record = 1.0
-        dog.mode = WATCHING
+    """Follow the surge while the feed-forward is off."""
+    loudness = dog.energy + dog.cost
+    dog.loudest = max(dog.loudest, loudness)
+    dog.lately = max(loudness, dog.lately * dog.timer / (dog.timer + TAIL))
+    dog.freshest = dog.fresh if dog.timer < SHORT else max(dog.freshest, dog.fresh)
+    if dog.timer <= EARLY:
+        dog.early = max(dog.early, dog.energy)
+    if dog.energy > ECHO * dog.peak:
         dog.trust = 1.0
-        return ACQUITTED
-    patience = 1.0 + dog.doubt
-    if dog.energy > RISE * dog.early:
-        dog.grace = SUDDEN * GRACE * dog.energy
-    elif dog.natural and dog.timer > 16.0 * patience and dog.energy > 0.3 * dog.alarm_energy:
-        dog.grace = GRACE * dog.energy
-    elif dog.timer < dog.settling * patience or (fallen and dog.timer < 4 * dog.settling):
+        return _release(dog, max(dog.usual, LIFT * dog.cost), LIFT * dog.energy, ACQUITTED)
+    if not dog.wary:
+        dog.dither = FAINT * min(dog.cost, dog.usual)
+    fall = math.log(dog.loudest / dog.lately)
+    if dog.timer < _patience(dog, fall):
         return 0
-    dog.parole = 2 * dog.settling if dog.energy < STALL * dog.alarm_energy else 0
-    return _acquit(dog)
-
-
-@kernel
-def _look_warily(dog: Watchdog) -> int:
-    """Judge a surge once the model is refuted: any clear fall convicts."""
-    cheaper = dog.timer >= dog.settling and dog.cost < 0.5 * dog.alarm_cost
-    if cheaper or dog.energy < 0.25 * dog.alarm_energy:
-        return _convict(dog)
-    return 0 if dog.timer < dog.settling * (1.0 + dog.doubt) else _acquit(dog)
-
-
-@kernel
-def _settle(dog: Watchdog) -> int:
-    """Wait for the howl to ring down, and longer after each conviction."""
-    if dog.usual < dog.cost < 0.5 * dog.lowest:
-        dog.lowest = dog.cost
-        dog.timer = 0
-    ringing = dog.cost > dog.usual and dog.timer < 2 * dog.settling
-    if ringing or dog.timer < dog.settling * (dog.doubt - 1.0):
-        return 0
-    return _release(dog, RESTORED)
+    return _judge(dog, fall - NATURAL * min(dog.freshest - dog.fresh, fall))
 
 
 @kernel
 def _fade(dog: Watchdog) -> None:
     """Stop the feed-forward: gently while it costs little, since a sudden stop is a kick."""
-    haste = dog.cost / (dog.stake + SMALLEST * SMALLEST)
-    dog.trust = max(dog.trust - max(haste, 1.0 / FADE), 0.0)
+    if dog.trust > 0.0:
+        haste = HASTE * dog.cost / (dog.stake + SMALLEST * SMALLEST)
+        dog.trust = max(dog.trust - max(haste, 1.0 / FADE), 0.0)
+        dog.timer = 0
+
+
+@kernel
+def _raise_alarm(dog: Watchdog) -> int:
+    """A surge that waited for the feed-forward to come back gets a far longer look."""
+    dog.relapse = RELAPSE * dog.doubt * math.exp(-min(dog.timer / PAROLE, 20.0))
+    dog.mode = LOOKING
+    dog.timer = 0
+    dog.excess = 0.0
+    dog.loudest = 0.0
+    dog.early = 0.0
+    dog.peak = max(dog.peak, dog.level)
+    _fade(dog)
+    return ALARM
 
 
 @kernel
 def watch(dog: Watchdog, phi: Vector, cost: float, evidence: float, asked: bool) -> int:
     """Set the trust, and the dither if it is needed or ``asked`` for. Return an event, or 0."""
     dog.dither = 0.0
-    if dog.mode != WATCHING:
-        _fade(dog)
-    if dog.mode == SETTLING:
-        return _settle(dog)
+    if evidence > PROOF:
+        dog.record = max(dog.record, SENTENCE)
+    dog.wary = int(dog.record > GUILT)
     if dog.mode == LOOKING:
-        dog.alarm_energy = max(dog.alarm_energy, dog.energy)
-        if dog.timer <= EARLY:
-            dog.early = dog.alarm_energy
-        return _look_warily(dog) if dog.wary else _look(dog)
+        _fade(dog)
+        return _look(dog)
+    returning = dog.trust < 1.0
+    dog.trust = min(dog.trust + 1.0 / RAMP, 1.0)
     if dog.timer % 2 == 0:
         dog.newest = (dog.newest + 1) % SNAPSHOTS
         blend(dog.snapshots[dog.newest, : len(phi)], 0.0, 1.0, phi)
-    _follow_usual(dog, cost, evidence, asked)
-    dog.parole = max(dog.parole - 1, 0)
-    # A disturbance would hardly sink whenever the feed-forward stops, and surge when it is back.
-    if dog.parole > 0 and dog.energy > SURGE * dog.level:
-        dog.wary = 1
-        dog.grace = 0.0
-    if not _is_alarming(dog):
-        return 0
-    dog.mode = LOOKING
-    dog.timer = 0
-    dog.excess = 0.0
-    _fade(dog)
-    dog.alarm_energy = dog.energy
-    dog.alarm_cost = dog.cost
-    return ALARM
+    _follow_usual(dog, cost)
+    if asked or (not dog.wary and dog.excess > SUSPECT and dog.stake > IDLE * dog.cost):
+        boost = 1.0 if dog.wary else 1.0 + max(evidence - HINT, 0.0)
+        dog.dither = min(FAINT * boost * dog.cost, PROBE * dog.stake)
+    if _is_alarming(dog):
+        return _raise_alarm(dog)
+    return RESTORED if returning and dog.trust == 1.0 else 0
