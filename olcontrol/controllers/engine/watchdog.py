@@ -20,7 +20,7 @@ SHORT, LONG = 12, 2000  # Steps in the recent means, and in the usual ones.
 # The usual level of e, and what may be staked on it. A howl must not raise its own allowance.
 YOUNG = 17.0  # Steps for which a new level may rise freely.
 CREEP = 3.3  # After that it may reach this many times the vetted level,
-RELAX = 0.001  # which rises by at most this share a step.
+RELAX = 0.0002  # which rises by at most this share a step: more slowly than the learner forgets.
 SUDDEN = 30.0  # An e with this many times the energy of all that was played is no echo,
 JUMP = 12.0  # and starts a new level if it is this many times the old.
 ROOM, WARY_ROOM = 4.5, 3.0  # The stake allowed, over the level.
