@@ -149,13 +149,11 @@ def _identified(
     rows = _liveliest(u[:split], SEARCH_ROWS)
     tried, lags = search(Log(u[rows], y[rows], spare), delay, order)
 
-    def system(candidate: Candidate, name: str) -> Any:
-        guess = candidate.guess
-        late = Plant(guess.A, guess.B[:, :-1] / u_size, None, dt).delayed(candidate.delay)
-        C = np.pad(y_size[:, None] * guess.C, ((0, 0), (0, late.n - len(guess.A))))
+    def system(plant: Plant, name: str) -> Any:
+        B, C = plant.B / u_size, y_size[:, None] * plant.sensor
         # python-control keeps the full stop for the signals of subsystems.
         names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
-        return control.ss(late.A, late.B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
+        return control.ss(plant.A, B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
 
     early, whole = Log(u[:split], y[:split], spare), Log(u, y, spare)
     best = early.refitted(tried[0], lags)
@@ -166,13 +164,15 @@ def _identified(
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     best = whole.refitted(best, lags)
     others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
-    variants = [system(each, f"draw {i + 1}") for i, each in enumerate(others)]
+    variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]
     for i, rival in enumerate(tried[1:]):
-        variants.append(system(whole.refitted(rival, lags), f"runner-up {i + 1}"))
+        variants.append(system(whole.refitted(rival, lags).plant, f"runner-up {i + 1}"))
     if plain:
-        variants, best = [*variants, system(best, "likeliest")], whole.refitted(plain, 0)
+        variants, best = [*variants, system(best.plant, "likeliest")], whole.refitted(plain, 0)
+    for plant, name in zip(whole.overlooked(best), inputs, strict=False):
+        variants.append(system(plant, f"hidden response to {name.replace('.', '_')}"))
     fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)
-    sys, rows_used = system(best, "identified"), f"{len(u):,} of {total:,}"
+    sys, rows_used = system(best.plant, "identified"), f"{len(u):,} of {total:,}"
     notes = [
         f"Order {size}, with a delay of {best.delay} step(s), from {rows_used} rows.",
         f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",

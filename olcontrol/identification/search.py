@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from olcontrol._checks import Array
+from olcontrol.identification.overlooked import with_overlooked
 from olcontrol.identification.refinement import Guess, Likelihood, principal
 from olcontrol.identification.regression import (
     best_lags,
@@ -42,6 +43,14 @@ class Candidate:
     guess: Guess
     delay: int
     score: float = np.inf
+
+    @property
+    def plant(self) -> Plant:
+        """With the delay among its states."""
+        guess = self.guess
+        late = Plant(guess.A, guess.B[:, :-1], None, True).delayed(self.delay)
+        C = np.pad(guess.C, ((0, 0), (0, late.n - len(guess.A))))
+        return Plant(late.A, late.B, None, True, C)
 
 
 class Log:
@@ -77,6 +86,14 @@ class Log:
         plant = Plant(guess.A, guess.B[:, :-1], None, True, guess.C)
         radius = loop_radius(plant, late, self._feedback.widened(late * plant.m))
         return _LOST * self.y.size if radius >= 1 else _SLOW * (radius > 1 - 2 / len(self.y))
+
+    def overlooked(self, candidate: Candidate) -> list[Plant]:
+        """That plant, delay included, plus what the disturbance may have hidden."""
+        if self.dither is None:
+            return []
+        likelihood, guess = self.carried_over(candidate, 0)
+        residual = self.y - likelihood.response(guess)
+        return with_overlooked(candidate.plant, self._feedback, residual, self.dither)
 
     def carried_over(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Guess]:
         """A plant that was fitted to other rows, as a guess for these."""

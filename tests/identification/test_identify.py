@@ -50,6 +50,16 @@ def test_several_signals_with_offsets_in_any_units(seed):
     assert model.fit > 85
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_variants_cover_a_slow_mode_that_the_disturbance_hid(seed):
+    plant = control.tf(0.5, [1, -0.5], 1) + control.tf(0.002, [1, -0.998], 1)
+    u, drift = disturbances.dither(3000, seed=seed), disturbances.white(3000, seed=seed + 9)
+    y = response(plant, u) + response(control.tf(1, [1, -1.94, 0.9405], 1), 0.05 * drift)
+    model, z = olcontrol.identify(u, y, 1), np.exp(0.002j)
+    gaps = [abs(variant(z) - model.sys(z)) for variant in model.variants]
+    assert max(gaps[:6]) < abs(model.sys(z) - plant(z)) < gaps[-1]  # The six draws miss it.
+
+
 def test_feedback_and_a_strong_coloured_disturbance_do_not_bias_it():
     plant, base = control.tf(0.2, [1, -0.9, 0, 0, 0], 1), control.tf([0.55, -0.5], [1, -1], 1)
     u, y = closed_loop(plant, base, disturbances.dither(6000), disturbances.coloured(6000, std=2))

@@ -1,0 +1,74 @@
+"""Variants for dynamics that no fitted model has, because the disturbance hid them.
+
+A fit of low order is sure of itself at every frequency, since it extrapolates. But an octave of the
+log holds only so many independent samples, and cannot rule out a response smaller than what is left
+unexplained there, over the dither, over the root of their number. Slow octaves hold very few.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft, signal
+
+from olcontrol._checks import Array
+from olcontrol.linear.feedback import Law
+from olcontrol.linear.plant import Plant
+
+SPREAD = 3.5  # The response added is this many times the least that would show.
+FIRST = 2  # Frequencies in the lowest band. Each later one is an octave.
+
+
+def resolution(residual: Array) -> tuple[Array, Array]:
+    """The edges between octaves, as tan(w / 2); and in each, the least gain that would show.
+
+    The gains have shape (octaves, p), for a dither of unit size.
+    """
+    rows, window = len(residual), signal.get_window("hann", len(residual))
+    power = np.abs(fft.rfft(window[:, None] * residual, axis=0)[1:]) ** 2 / (window @ window)
+    firsts = FIRST * 2 ** np.arange(int(np.log2(rows / FIRST / 2)))
+    octaves = np.split(power, firsts)
+    gains = np.sqrt([each.mean(axis=0) / len(each) for each in octaves])
+    return np.tan(np.pi * (firsts + 0.5) / rows), gains
+
+
+def shelves(edges: Array, gains: Array) -> tuple[Array, Array, Array]:
+    """A, B and C of a stable filter whose gain steps through ``gains`` at the ``edges``."""
+    A, B, C = np.zeros((1, 1)), np.ones((1, 1)), np.full((1, 1), gains[-1])
+    for edge, ratio in zip(edges, gains[:-1] / gains[1:], strict=True):
+        pole, zero = edge / ratio**0.25, edge * ratio**0.25
+        a = pole * np.array([[0, 1], [-1, -np.sqrt(2)]])
+        c = np.array([[ratio - 1, np.sqrt(2) * (zero / pole - 1)]])
+        section = a, np.array([[0], [pole]]), c, np.eye(1)
+        a, b, c, d, _ = signal.cont2discrete(section, 2, "bilinear")
+        A = np.block([[A, np.zeros((len(A), 2))], [b @ C, a]])
+        B, C = np.pad(B, ((0, 2), (0, 0))), np.hstack([d @ C, c])
+    return A, B, C
+
+
+def with_overlooked(plant: Plant, law: Law, residual: Array, dither: Array) -> list[Plant]:
+    """For each input, the plant plus the largest response to its dither that the log could hide.
+
+    The dither is u less what the logged ``law`` makes of y. So that law holds each variant just as
+    it holds the plant, however large the addition (the dual Youla parametrisation).
+    """
+    edges, gains = resolution(residual)
+    sizes = np.linalg.norm(gains, axis=1)
+    A, B, C = shelves(edges, SPREAD * sizes)
+    direction = np.sqrt(np.mean((gains / sizes[:, None]) ** 2, axis=0))[:, None]
+    n, k, (p, m) = plant.n, len(law.A), (plant.p, plant.m)
+    found = []
+    for j, size in enumerate(dither.std(axis=0)):
+        y = np.hstack([plant.sensor, direction @ C / size, np.zeros((p, k))])
+        memory = np.eye(k, n + len(A) + k, n + len(A))
+        fed_back = law.D @ y + law.C @ memory
+        # The law gives -u. Its first rows remember the input, so the dither is added to those.
+        step = np.vstack(
+            [
+                np.pad(plant.A, ((0, 0), (0, len(A) + k))),
+                np.pad(A, ((0, 0), (n, k))) + B @ fed_back[j : j + 1],
+                law.A @ memory + law.B @ y + np.eye(k, m) @ fed_back,
+            ]
+        )
+        entry = np.vstack([plant.B, B @ np.eye(1, m, j), np.eye(k, m)])
+        found.append(Plant(step, entry, None, plant.dt, y))
+    return found
