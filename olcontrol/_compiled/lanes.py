@@ -58,7 +58,9 @@ def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
 
 # load(row, start) is row[start : start + 4], and fma(a, lanes, total) is a * lanes + total.
 # store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
+# put(row, start, value) writes all four, and checks nothing.
 load: Any = _Primitive(build=lambda builder, *at: read(builder, _place(builder, *at)))
+put: Any = _Primitive(build=lambda b, row, start, value: write(b, _place(b, row, start), value))
 store: Any = _Primitive(build=_store)
 fma: Any = _Primitive(build=_fma)
 zeros: Any = _Primitive(build=lambda builder: _FLOATS(None))

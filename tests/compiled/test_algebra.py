@@ -18,6 +18,8 @@ class Sums(Part):
     signal: Vector = setting("long")
     combined: Vector = state("long")
     blended: Vector = state("long")
+    longer: Vector = state("long")
+    square: Matrix = state("long", "long")
     lagged: Vector = state("n")
     form: float = state()
 
@@ -28,18 +30,23 @@ def _all_kernels(s: Sums) -> int:
     algebra.flush(s.lagged, algebra.LARGEST)
     algebra.combine(s.combined[1 : s.n + 1], 0.5, s.z, s.rows)
     algebra.blend(s.blended[1 : s.n + 1], 0.5, 3.0, s.z)
+    algebra.combine_long(s.longer[1 : s.n + 1], 0.5, s.z, s.rows)
+    algebra.add_outer(s.square, 0.5, s.z)
     algebra.correlate(s.lagged, s.z, s.signal)
     return 0
 
 
-@pytest.mark.parametrize("n", [1, 3, 8, 9, 17, 25, 33, 61])
+@pytest.mark.parametrize("n", [1, 3, 8, 9, 17, 21, 24, 25, 33, 46, 61])
 def test_kernels_match_numpy_and_write_nothing_past_a_slice(n):
     rng = np.random.default_rng(n)
     rows, z, signal = rng.normal(size=(n, n)), rng.normal(size=n), rng.normal(size=2 * n + 8)
     s = Sums(n=n, long=len(signal), rows=rows, z=z, signal=signal, combined=1, blended=1)
+    s.longer = s.square = 1
     jit.kernel_entry(_all_kernels, "int64")((jit.handle(s),))
     assert_allclose(s.combined, np.r_[1, 0.5 + z @ rows, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.blended, np.r_[1, 0.5 + 3 * z, np.ones(n + 7)], atol=1e-12)
+    assert_allclose(s.longer, s.combined, atol=1e-12)
+    assert_allclose(s.square - 1, np.pad(np.tril(np.outer(z, z) - 0.5), (0, n + 8)), atol=1e-12)
     assert_allclose(s.lagged, np.correlate(signal, z)[:n], atol=1e-12)
     assert s.form == pytest.approx(z @ rows @ z)
 

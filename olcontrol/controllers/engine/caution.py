@@ -6,7 +6,7 @@ and the feedback -K2 xi is the cheapest way to charge for them.
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import blend, combine
+from olcontrol._compiled.algebra import blend, combine, combine_long
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -34,5 +34,5 @@ def advance(caution: Caution, u: Vector, nominal: Vector) -> None:
     """Step the leaks, which are driven by all that u adds to the nominal input."""
     for j in range(caution.m):
         caution.xi[caution.n + j] = u[j] - nominal[j]
-    combine(caution.work, 0.0, caution.xi, caution.leak)
+    combine_long(caution.work, 0.0, caution.xi, caution.leak)
     blend(caution.xi[: caution.n], 0.0, 1.0, caution.work)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._compiled.algebra import EPSILON, blend, combine
+from olcontrol._compiled.algebra import EPSILON, blend, combine, combine_long
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.engine.learner import Learner
@@ -168,7 +168,7 @@ def _factor_row(leader: Leader) -> None:
     least = 8.0 * EPSILON * out[0]
     for k in range(i):
         leader.column[k] = -leader.work[k, i]
-    combine(out, 1.0, leader.column[:i], leader.work[0:, i:])
+    combine_long(out, 1.0, leader.column[:i], leader.work[0:, i:])
     scale = 1.0 / math.sqrt(out[0]) if out[0] > least else 0.0
     blend(out, scale, 0.0, out)
     out[0] = scale  # The inverse of the diagonal.

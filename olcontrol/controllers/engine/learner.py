@@ -11,7 +11,15 @@ through the plant. Z is the bank's response to the few views of Y that the cost 
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
+from olcontrol._compiled.algebra import (
+    LARGEST,
+    SMALLEST,
+    add_outer,
+    blend,
+    combine,
+    combine_long,
+    flush,
+)
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.dac.bank import advance_bank
@@ -62,9 +70,8 @@ def accumulate(learner: Learner, drive: Vector, active: int) -> None:
     size = int(learner.starts[active])
     keep = learner.forgetting
     combine(learner.prices, 0.0, drive, learner.pull)
-    combine(learner.C[: size * learner.m], keep, learner.prices, learner.Z)
-    for a in range(size):
-        blend(learner.V[a, : a + 1], keep, learner.phi[a], learner.phi)
+    combine_long(learner.C[: size * learner.m], keep, learner.prices, learner.Z)
+    add_outer(learner.V, keep, learner.phi[:size])
     for c in range(active):
         newest = learner.phi[int(learner.starts[c])]
         for k in range(c + 1):
@@ -90,7 +97,7 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
         for j in range(m):
             response = learner.responses[j]
             blend(response, 0.0, values[c], learner.entry[j])
-            combine(response, 1.0, learner.Y[c * m + j], learner.loop)
+            combine_long(response, 1.0, learner.Y[c * m + j], learner.loop)
             blend(learner.Y[c * m + j], 0.0, 1.0, response)
         for i in range(learner.views):
             for j in range(m):

@@ -8,7 +8,16 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
+from olcontrol._compiled.algebra import (
+    LARGEST,
+    SMALLEST,
+    blend,
+    combine,
+    combine_long,
+    dot,
+    flush,
+    quadratic,
+)
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.actuator import Actuator, limited
@@ -104,7 +113,7 @@ def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float
 
     One wild play, fitted to a few samples, would otherwise slow the weights down for long.
     """
-    combine(mixture.plays, 0.0, phi, gains)
+    combine_long(mixture.plays, 0.0, phi, gains)
     mixture.stakes[0] = 0.0
     for k in range(1, mixture.candidates):
         play = mixture.plays[k * mixture.m : k * mixture.m + mixture.m]
@@ -139,7 +148,7 @@ def follow(
         mixture.departures[k] = mixture.stakes[k] + 2.0 * dot(play, lean)
         for j in range(m):
             offset[n + j] = play[j] + nominal[j] - u[j]
-        combine(mixture.work[:n], 0.0, offset, mixture.loop)
+        combine_long(mixture.work[:n], 0.0, offset, mixture.loop)
         blend(offset[:n], 0.0, 1.0, mixture.work)
 
 

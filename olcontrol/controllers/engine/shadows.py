@@ -8,7 +8,15 @@ base on the model with no disturbance at all. It is a shadow of a loop that rest
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
+from olcontrol._compiled.algebra import (
+    LARGEST,
+    SMALLEST,
+    blend,
+    combine,
+    combine_long,
+    flush,
+    quadratic,
+)
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol.controllers.actuator import Actuator, enqueue
@@ -70,7 +78,9 @@ def _advance(shadows: Shadows, i: int, acted: Vector) -> None:
         wanted = shadows.gain[i] * past[late * m + j]
         delta[j] = wanted + shadows.lag[i] * (delta[j] - wanted)
     order = int(shadows.order[i])
-    combine(shadows.work[:order], 0.0, delta[: m + order], shadows.models[int(shadows.first[i]) :])
+    combine_long(
+        shadows.work[:order], 0.0, delta[: m + order], shadows.models[int(shadows.first[i]) :]
+    )
     blend(delta[m : m + order], 0.0, 1.0, shadows.work)
 
 
