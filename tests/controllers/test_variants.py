@@ -4,6 +4,7 @@ import control
 import pytest
 from helpers import CASES, load_case
 from loops import LOOPS, load_loop, servo
+from mishaps import detuned
 
 import olcontrol
 
@@ -55,6 +56,13 @@ def test_a_variant_of_another_order_under_lqr():
         )
     ]
     assert costs[0] < costs[1]
+
+
+@pytest.mark.parametrize("seed", range(12, 23))
+def test_a_servo_whose_resonances_have_moved_ends_no_worse_than_its_base(seed):
+    trial, real = detuned(seed)
+    own, base = (trial.costs(each, **real)[3000:] for each in (trial.learner(), trial.plain()))
+    assert own.sum() <= 1.05 * base.sum()
 
 
 def unguarded(controller):

@@ -60,6 +60,7 @@ GUILT = 1.25  # and a record beyond this makes the watchdog wary.
 SENTENCE = 5.0  # A conviction adds this, and the probe's proof raises it to this.
 PARDON = 0.00005  # The share of the record that fades in a step: by default, as the notches do.
 LIFT = 8.0  # A surge that was acquitted may grow this much more before it counts again.
+ONCE = 0.1  # But not while this much doubt is left from an earlier look.
 RAMP = 90.0  # Steps in which the feed-forward comes back, where the model is in doubt.
 SNAPSHOTS = 8  # Of the features before an alarm. A conviction notches them out,
 NOTCH = 4000.0  # each as if it had come this many times.
@@ -176,7 +177,9 @@ def _is_alarming(dog: Watchdog) -> bool:
 def _unexplained(dog: Watchdog) -> float:
     """Above 0 if the surge looks like a plant that rings: a purer e, which has stopped growing."""
     growth = math.log(dog.energy / dog.early)
-    natural = max(growth, 2.0 * growth) + SIZE * math.log(1.0 + dog.early / dog.vetted)
+    if growth > 0.0:  # Once the model is in doubt, it may be a resonance that is still swelling.
+        growth *= 0.0 if dog.wary else 2.0
+    natural = growth + SIZE * math.log(1.0 + dog.early / dog.vetted)
     return dog.purity - dog.usual_purity - natural
 
 
@@ -205,15 +208,15 @@ def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
     dog.mode = WATCHING
     dog.timer = 0
     dog.rising = 0.0
+    dog.doubt = min(GROW * dog.doubt + DOUBT, 1000.0)
     return event
 
 
 @kernel
 def _judge(dog: Watchdog, fall: float) -> int:
     """A burst may also end by chance, so it takes a deep fall, or several, to convict."""
-    lift = 1.0 if dog.wary else LIFT
+    lift = 1.0 if dog.wary or dog.doubt > ONCE else LIFT
     dog.record += max(fall - CHANCE, 0.0)
-    dog.doubt = min(GROW * dog.doubt + DOUBT, 1000.0)
     if fall > CHANCE and dog.record > GUILT:
         dog.record += SENTENCE
         dog.convictions += 1
@@ -233,7 +236,7 @@ def _look(dog: Watchdog) -> int:
     dog.freshest = dog.fresh if dog.timer < SHORT else max(dog.freshest, dog.fresh)
     if dog.timer <= EARLY:
         dog.early = max(dog.early, dog.energy)
-    if dog.energy > ECHO * dog.peak:
+    if dog.energy > ECHO * (1.0 + dog.relapse) * dog.peak:
         dog.trust = 1.0
         return _release(dog, max(dog.usual, LIFT * dog.cost), LIFT * dog.energy, ACQUITTED)
     if not dog.wary:
