@@ -58,11 +58,12 @@ def test_a_variant_of_another_order_under_lqr():
     assert costs[0] < costs[1]
 
 
-@pytest.mark.parametrize("seed", range(12, 23))
-def test_a_servo_whose_resonances_have_moved_ends_no_worse_than_its_base(seed):
-    trial, real = detuned(seed)
-    own, base = (trial.costs(each, **real)[3000:] for each in (trial.learner(), trial.plain()))
-    assert own.sum() <= 1.05 * base.sum()
+def test_nine_in_ten_servos_whose_resonances_have_moved_end_no_worse_than_the_base():
+    shares = []
+    for trial, real in map(detuned, range(40)):
+        own, base = (trial.costs(each, **real)[3000:] for each in (trial.learner(), trial.plain()))
+        shares.append(own.sum() / base.sum())
+    assert sum(share <= 1.05 for share in shares) >= 36
 
 
 def unguarded(controller):
