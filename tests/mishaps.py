@@ -72,16 +72,17 @@ def marginal(seed):
     drawn, rng = _drawn(seed, 4)
     ladders = {"gain": (4, 3, 2.4, 1.7), "lag": (0.95, 0.85, 0.7, 0.5), "delay": (6, 4, 3, 1)}
     kind, start = rng.choice(list(ladders)), int(rng.integers(2)) * drawn.d.shape[1] // 2
-    plain, usual = drawn.plain, drawn.cost(drawn.plain())
+    usual = drawn.cost(drawn.plain())
     faults = [Fault(start=start, **{kind: size}) for size in ladders[kind]]
-    held = (fault for fault in faults if drawn.cost(plain(), fault=fault) < 10 * usual)
+    held = (fault for fault in faults if drawn.cost(drawn.plain(), fault=fault) < 10 * usual)
     return drawn, {"fault": next(held, faults[-1])}
 
 
 def _resonance(rate, damping):
     """A and B of a mode whose first state has a static gain of 1."""
     mode = control.ss([[0, rate], [-rate, -2 * damping * rate]], [[0], [rate]], [[1, 0]], 0)
-    return mode.sample(1).A, mode.sample(1).B
+    sampled = mode.sample(1)
+    return sampled.A, sampled.B
 
 
 def overlooked(seed):
@@ -116,7 +117,7 @@ def detuned(seed):
 
 
 def twinned(seed):
-    """Two sharp modes cancel in the model, and beat in the plant, where one has moved."""
+    """Two sharp modes that nearly cancel, and so beat. The model lacks both."""
     rng = np.random.default_rng([seed, 9])
     pole, rate, damping = rng.uniform(0, 0.8), rng.uniform(0.5, 3), log_uniform(rng, 0.001, 0.01)
     size, shift = log_uniform(rng, 0.02, 0.5), log_uniform(rng, 0.005, 0.05)

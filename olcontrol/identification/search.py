@@ -20,7 +20,7 @@ from olcontrol.identification.regression import (
     surprises,
 )
 from olcontrol.identification.subspace import Subspace
-from olcontrol.linear.feedback import Law, loop_radius
+from olcontrol.linear.feedback import Law, loop_radius, with_transit
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.plant import Plant
 
@@ -48,9 +48,8 @@ class Candidate:
     def plant(self) -> Plant:
         """With the delay among its states."""
         guess = self.guess
-        late = Plant(guess.A, guess.B[:, :-1], None, True).delayed(self.delay)
-        C = np.pad(guess.C, ((0, 0), (0, late.n - len(guess.A))))
-        return Plant(late.A, late.B, None, True, C)
+        A, B, C = with_transit(Plant(guess.A, guess.B[:, :-1], None, True, guess.C), self.delay)
+        return Plant(A, B, None, True, C[: len(guess.C)])
 
 
 class Log:

@@ -108,14 +108,15 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
     blend(leader.prices, hope, 0.0, leader.prices)
     blend(leader.slopes[: size * m], 0.0, 1.0, learner.C)
     combine(leader.slopes[: size * m], 1.0, leader.prices, learner.Z)
-    ridge = RIDGE * energy_sum(leader, learner, rank)
+    energy = energy_sum(leader, learner, rank)
+    ridge = RIDGE * energy
     for c in range(leader.extra + rank):
         blend(leader.spread[c], 0.0, 1.0 / learner.count, learner.spread[c])
         if c >= leader.extra:
             leader.spread[c, c] += ridge / learner.count
     for a in range(size):
         blend(leader.work[a + 1, : a + 1], 0.0, 1.0, learner.V[a])
-    leader.depth = learner.depth * energy_sum(leader, learner, rank) / learner.count
+    leader.depth = learner.depth * energy / learner.count
     leader.size = size
     leader.row = 0
     leader.candidate = 1

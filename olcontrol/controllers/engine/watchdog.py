@@ -2,7 +2,8 @@
 
 With a right model the innovation e does not depend on the feed-forward. So if e surges, and dies
 away once the feed-forward stops, the learner was the cause. Unlike the ledger, this is a heuristic.
-Its constants were chosen on the families of tests/mishaps.py and checked on the reference data.
+Its constants were searched on the families of tests/mishaps.py, and some of them and of its rules
+were then settled with the reference data in view.
 """
 
 from __future__ import annotations
