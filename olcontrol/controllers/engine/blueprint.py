@@ -24,7 +24,12 @@ FORGETTING = 0.9995
 MOST_LAGS = 512
 MOST_SIGNALS = 64
 # The built-in faults of an actuator: (gain, lag, steps late).
-FAULTS = ((0.3, 0, 0), (2, 0, 0), (1, 0.6, 0), (1, 0.9, 0), (1, 0, 1), (1, 0, 2), (0, 0, 0))
+FAULTS = (
+    *((gain, 0, 0) for gain in (0.3, 2, 3)),
+    *((1, lag, 0) for lag in (0.6, 0.9)),
+    *((1, 0, late) for late in (1, 2)),
+    (0, 0, 0),
+)
 
 
 @dataclass(frozen=True, eq=False)

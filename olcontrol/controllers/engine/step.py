@@ -316,9 +316,12 @@ def _account(engine: Engine, stake: float) -> int:
     verdict = watchdog.watch(dog, phi, cost, engine.probe.evidence, doubted and engine.trust < 1.0)
     if engine.probe.evidence > watchdog.PROOF:
         probe.restart(engine.probe)
-    if verdict == watchdog.CONVICTED and not engine.paused:
+    convicted = verdict == watchdog.CONVICTED
+    # In a look, the learner takes the ringing of a howl for a disturbance, to be cancelled.
+    if (convicted or (verdict == watchdog.ACQUITTED and dog.wary)) and not engine.paused:
         learner.forget(engine.learner, 1.0)
         mixture.forget(engine.mixture)
+    if convicted and not engine.paused:
         engine.leader.centred = 0
         engine.leader.candidate = 0  # The solve under way knows nothing of the notches.
         for k in range(dog.kept):

@@ -59,6 +59,8 @@ NATURAL = 0.6  # This share of a fall in the unpredictable part of e is the dist
 CHANCE = 0.85  # What is left of a fall, beyond this, goes on the record,
 GUILT = 1.25  # and a record beyond this makes the watchdog wary.
 SENTENCE = 5.0  # A conviction adds this, and the probe's proof raises it to this.
+REPEAT = 10.0  # With a record beyond this, a look lasts until the howl has been paid for:
+AMORTISED = 1.05  # until its mean cost is at most this many times that of its last part.
 PARDON = 0.00005  # The share of the record that fades in a step: by default, as the notches do.
 LIFT = 8.0  # A surge that was acquitted may grow this much more before it counts again.
 ONCE = 0.1  # But not while this much doubt is left from an earlier look.
@@ -86,7 +88,7 @@ class Watchdog(Part):
     level: float = state()  # and of e.
     vetted: float = state()  # The level that is known not to be the learner's doing.
     rising: float = state()  # Steps for which e has been above its level.
-    excess: float = state()
+    excess: float = state()  # In a look, the sum of its costs.
     dither: float = state()  # What the probe is to cost.
     reviews: int = state()
     fresh: float = state()  # The log of the energy in e that its past does not predict,
@@ -209,6 +211,7 @@ def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
     dog.mode = WATCHING
     dog.timer = 0
     dog.rising = 0.0
+    dog.excess = 0.0
     dog.doubt = min(GROW * dog.doubt + DOUBT, 1000.0)
     return event
 
@@ -229,6 +232,16 @@ def _judge(dog: Watchdog, fall: float) -> int:
 
 
 @kernel
+def _amortise(dog: Watchdog) -> bool:
+    """Take the look's last part for usual, as the base's own cost. Return whether more is owed."""
+    rate = TAIL / (dog.timer + TAIL)
+    dog.usual += rate * (dog.cost - dog.usual)
+    dog.level += rate * (dog.energy - dog.level)
+    dog.excess += dog.cost
+    return dog.excess > AMORTISED * dog.timer * dog.usual
+
+
+@kernel
 def _look(dog: Watchdog) -> int:
     """Follow the surge while the feed-forward is off."""
     loudness = dog.energy + dog.cost
@@ -243,8 +256,12 @@ def _look(dog: Watchdog) -> int:
     if not dog.wary:
         dog.dither = FAINT * min(dog.cost, dog.usual)
     fall = math.log(dog.loudest / dog.lately)
-    if dog.timer < _patience(dog, fall):
+    owing = dog.record > REPEAT and _amortise(dog)
+    if owing or dog.timer < _patience(dog, fall):
         return 0
+    if dog.record > REPEAT:  # A long look knows better than its last few steps.
+        dog.cost = dog.usual
+        dog.energy = dog.level
     return _judge(dog, fall - NATURAL * min(dog.freshest - dog.fresh, fall))
 
 
