@@ -1,8 +1,12 @@
 """Cost on each measured variant of a loop, told of them or not; and what safety costs when well."""
 
+from dataclasses import replace
+
 import numpy as np
 from common import CASES, load_case, require_data, table
 from loops import LOOPS, load_loop
+
+STARTS = (2000, 5500, 9000, 12500, 16000)  # Other rows at which a record starts, wrapping round.
 
 
 def shares(loop, **options):
@@ -33,6 +37,15 @@ def main():
             rows.append([name, len(told), *summary, np.sum(untold[:, 0] > 3)])
     header = ["told: median", "worst", "not told: median", "worst", "worst last quarter", "above 3"]
     table(["loop", "variants", *header], rows)
+    rows = []
+    for name, loop in loops.items():
+        if loop.variants:
+            later = (replace(loop, d=np.roll(loop.d, -start, axis=0)) for start in STARTS)
+            whole, late = np.vstack([shares(each) for each in later]).T
+            counts = np.sum(whole > 3), late.max(), np.sum(late > 1.05)
+            rows.append([name, len(whole), np.median(whole), whole.max(), *counts])
+    header = ["runs", "median", "worst", "above 3", "worst last quarter", "above 1.05"]
+    table(["not told, from other starts", *header], rows)
     prices = {name: price(case.design, case.cost) for name in CASES for case in [load_case(name)]}
     for name, loop in loops.items():
         prices[name] = price(

@@ -18,6 +18,7 @@ STEPS = 900
 FAULTS = {
     "actuator gain 0.3": ([0.3], [1]),
     "actuator gain 2": ([2], [1]),
+    "actuator gain 3": ([3], [1]),
     "actuator lag 0.6": ([0.4, 0], [1, -0.6]),
     "actuator lag 0.9": ([0.1, 0], [1, -0.9]),
     "actuator delay 1": ([1], [1, 0]),

@@ -21,6 +21,7 @@ from olcontrol.files import read_model, read_record
         ("car_road", Fault(lag=0.85), 1.5),
         ("car_road", Fault(delay=1), 1.5),
         ("car_road", Fault(gain=0), 2),
+        ("car_road", Fault(gain=3, start=1088), 2),
         ("platform_waves", Fault(gain=0), 2),
         ("quadrotor_wind", Fault(gain=0.7), 0.08),
     ],
@@ -34,8 +35,8 @@ def test_the_guard_fades_says_why_and_comes_back(caplog, capsys):
     case = cart(3000)
     controller = case.design()
     with caplog.at_level(logging.INFO, "olcontrol.controller"):
-        broken = case.cost(controller, fault=Fault(gain=0, start=500))
-    assert broken < 2 * case.cost(case.design(design_lqr), fault=Fault(gain=0, start=500))
+        broken = case.cost(controller, fault=Fault(gain=0, start=1500))
+    assert broken < 2 * case.cost(case.design(design_lqr), fault=Fault(gain=0, start=1500))
     assert controller.status.guard_events > 0
     assert controller.status.trust < 1
     assert "actuator" in controller.status.reason

@@ -1,6 +1,9 @@
 """Plants other than the model, declared or not."""
 
+from dataclasses import replace
+
 import control
+import numpy as np
 import pytest
 from helpers import CASES, load_case
 from loops import LOOPS, load_loop, servo
@@ -33,8 +36,24 @@ def test_told_the_variants_it_pays_on_each(name, most):
 @pytest.mark.parametrize("name", ["hdd_dual_stage", "anc_headphone"])
 @pytest.mark.slow
 def test_not_told_the_variants_it_costs_at_most_three_times_the_base(name):
-    for variant, (share, _) in shares(load_loop(name)).items():
+    for variant, (share, late) in shares(load_loop(name)).items():
         assert share <= 3, variant
+        assert late <= 1.05, variant
+
+
+@pytest.mark.slow
+def test_a_mirror_that_keeps_howling_ends_no_worse_than_the_base():
+    for variant, (_, late) in shares(load_loop("steering_mirror")).items():
+        assert late <= 1.05, variant
+
+
+@pytest.mark.parametrize("start", [6200, 9300])
+@pytest.mark.slow
+def test_a_resonance_that_swells_after_the_stop_is_not_taken_for_an_earthquake(start):
+    """To be taken for one costs above 1e5 times the base."""
+    loop = load_loop("steering_mirror")
+    later = replace(loop, d=np.roll(loop.d, -start, axis=0))
+    assert max(share for share, _ in shares(later).values()) < 50
 
 
 def test_a_variant_that_the_base_loses_is_left_out_by_name():

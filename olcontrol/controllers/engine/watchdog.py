@@ -178,12 +178,16 @@ def _is_alarming(dog: Watchdog) -> bool:
 
 @kernel
 def _unexplained(dog: Watchdog) -> float:
-    """Above 0 if the surge looks like a plant that rings: a purer e, which has stopped growing."""
+    """Above 0 if the surge looks like a plant that rings: a purer e, whose growth has slowed.
+
+    A sharp resonance swells for a while after its drive stops, but not at the pace that it had.
+    """
+    surge = math.log(1.0 + dog.early / dog.vetted)
     growth = math.log(dog.energy / dog.early)
-    if growth > 0.0:  # Once the model is in doubt, it may be a resonance that is still swelling.
-        growth *= 0.0 if dog.wary else 2.0
-    natural = growth + SIZE * math.log(1.0 + dog.early / dog.vetted)
-    return dog.purity - dog.usual_purity - natural
+    if growth > 0.0:
+        kept = growth / max(dog.timer - EARLY, 1.0) * (dog.rising + EARLY) / surge
+        growth *= 0.0 if dog.wary else 2.0 * min(kept, 1.0)
+    return dog.purity - dog.usual_purity - growth - SIZE * surge
 
 
 @kernel
