@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, fma, load, put, store, zeros
+from olcontrol._compiled.lanes import LANES, fma, load, store, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
 # Exported C in single precision has its own values of these three.
@@ -92,67 +92,6 @@ def combine(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
         for k in range(len(weights)):
             total += weights[k] * rows[k, j]
         out[j] = total
-
-
-def _outer_lanes(square: Matrix, keep: float, values: Vector) -> None:
-    a = 0
-    while a + 1 < len(values):  # Two rows share each load, and need a mask only at their ends.
-        upper = square[a]
-        lower = square[a + 1]
-        first = values[a]
-        second = values[a + 1]
-        j = 0
-        while j + LANES <= a:
-            lanes = load(values, j)
-            put(upper, j, fma(keep, load(upper, j), fma(first, lanes, zeros())))
-            put(lower, j, fma(keep, load(lower, j), fma(second, lanes, zeros())))
-            j += LANES
-        store(upper[: a + 1], j, keep, fma(first, load(values, j), zeros()))
-        store(lower[: a + 2], j, keep, fma(second, load(values, j), zeros()))
-        a += 2
-    if a < len(values):
-        blend(square[a, : a + 1], keep, values[a], values)
-
-
-@accelerated(_outer_lanes)
-def add_outer(square: Matrix, keep: float, values: Vector) -> None:
-    """square = keep * square + values values', on and below the diagonal."""
-    for a in range(len(values)):
-        blend(square[a, : a + 1], keep, values[a], values)
-
-
-def _long_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
-    j = 0
-    while j + 5 * LANES < len(out):  # Six sums at once keep both multipliers busy.
-        a = zeros()
-        b = zeros()
-        c = zeros()
-        d = zeros()
-        e = zeros()
-        f = zeros()
-        for k in range(len(weights)):
-            row = rows[k, j:]
-            a = fma(weights[k], load(row, 0), a)
-            b = fma(weights[k], load(row, LANES), b)
-            c = fma(weights[k], load(row, 2 * LANES), c)
-            d = fma(weights[k], load(row, 3 * LANES), d)
-            e = fma(weights[k], load(row, 4 * LANES), e)
-            f = fma(weights[k], load(row, 5 * LANES), f)
-        whole = out[j : j + 5 * LANES]
-        store(whole, 0, keep, a)
-        store(whole, LANES, keep, b)
-        store(whole, 2 * LANES, keep, c)
-        store(whole, 3 * LANES, keep, d)
-        store(whole, 4 * LANES, keep, e)
-        store(out, j + 5 * LANES, keep, f)
-        j += 6 * LANES
-    combine(out[j:], keep, weights, rows[0:, j:])
-
-
-@accelerated(_long_lanes)
-def combine_long(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
-    """`combine`, for where out is often long. It takes longer to compile."""
-    combine(out, keep, weights, rows)
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol._compiled.algebra import blend
 from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, fma, load, store, zeros
-from olcontrol._compiled.part import Vector
+from olcontrol._compiled.lanes import LANES, fma, load, put, zeros
+from olcontrol._compiled.part import Matrix, Vector
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
 # Time constants from 2 to 128 steps, in geometric progression.
@@ -48,31 +48,9 @@ def long_bank(lags: int) -> tuple[Array, Array]:
     return Az, np.eye(size)[0]
 
 
-def _advance_lanes(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
-    width = len(feed)
-    lags = len(bank) - len(poles) * width
-    if lags <= 0 or width % LANES != 0:
-        _advance_each(bank, feed, poles, gains)
-        return
-    for block in range(width // LANES):
-        j = LANES * block
-        passed = load(bank, min(TAP * width, lags) - width + j)
-        for f in range(len(poles)):
-            own = load(bank, lags + f * width + j)
-            store(
-                bank, lags + f * width + j, 0.0, fma(gains[f], passed, fma(poles[f], own, zeros()))
-            )
-            passed = fma(-poles[f], passed, fma(gains[f], own, zeros()))
-        carried = load(feed, j)
-        while j < lags:
-            older = load(bank, j)
-            store(bank, j, 0.0, carried)
-            carried = older
-            j += width
-
-
 @kernel
-def _advance_each(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+    """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
     width = len(feed)
     lags = len(bank) - len(poles) * width
     if lags <= 0:
@@ -98,7 +76,37 @@ def _advance_each(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> N
     blend(bank[:width], 0.0, 1.0, feed)
 
 
+def _advance_lanes(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
+    width = len(feeds[0])
+    lags = len(banks[0]) - len(poles) * width
+    if lags <= 0 or width % LANES != 0:
+        _advance_each(banks, feeds, poles, gains)
+        return
+    tapped = min(TAP * width, lags) - width
+    for block in range(width // LANES):
+        for i in range(len(banks)):
+            bank = banks[i, LANES * block :]
+            passed = load(bank, tapped)
+            for f in range(len(poles)):
+                own = load(bank, lags + f * width)
+                put(bank, lags + f * width, fma(gains[f], passed, fma(poles[f], own, zeros())))
+                passed = fma(-poles[f], passed, fma(gains[f], own, zeros()))
+            carried = load(feeds[i], LANES * block)
+            j = 0
+            while j < lags:
+                older = load(bank, j)
+                put(bank, j, carried)
+                carried = older
+                j += width
+
+
+@kernel
+def _advance_each(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
+    for i in range(len(banks)):
+        advance_bank(banks[i], feeds[i], poles, gains)
+
+
 @accelerated(_advance_lanes)
-def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
-    """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
-    _advance_each(bank, feed, poles, gains)
+def advance_banks(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
+    """`advance_bank` for each row."""
+    _advance_each(banks, feeds, poles, gains)

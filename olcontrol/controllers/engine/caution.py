@@ -6,9 +6,10 @@ and the feedback -K2 xi is the cheapest way to charge for them.
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import blend, combine, combine_long
+from olcontrol._compiled.algebra import blend, combine
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._compiled.products import combine_long
 
 
 class Caution(Part):

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._compiled.algebra import EPSILON, blend, combine, combine_long
+from olcontrol._compiled.algebra import EPSILON, blend, combine
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._compiled.products import combine_long
 from olcontrol.controllers.engine.learner import Learner
 
 BATCH = 32  # The most steps from one solve to the next (the paper's mini-batch), time allowing.

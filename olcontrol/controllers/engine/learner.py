@@ -11,18 +11,11 @@ through the plant. Z is the bank's response to the few views of Y that the cost 
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import (
-    LARGEST,
-    SMALLEST,
-    add_outer,
-    blend,
-    combine,
-    combine_long,
-    flush,
-)
+from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol.dac.bank import advance_bank
+from olcontrol._compiled.products import add_outer, combine_long, multiply
+from olcontrol.dac.bank import advance_bank, advance_banks
 
 LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant seldom heals.
 
@@ -60,8 +53,8 @@ class Learner(Part):
     spread: Matrix = state("channels", "channels")  # The channels' own V.
     lean: Vector = state("m")  # S g, at the step of phi.
     prices: Vector = scratch("views")
-    responses: Matrix = scratch("m", "outputs")
-    feed: Vector = scratch("m")
+    responses: Matrix = scratch("pairs", "outputs")
+    feeds: Matrix = scratch("views", "pairs")
 
 
 @kernel
@@ -89,21 +82,20 @@ def accumulate(learner: Learner, drive: Vector, active: int) -> None:
 def advance(learner: Learner, values: Vector, active: int) -> None:
     """Feed this step's value of each active channel to the filters."""
     m = learner.m
+    multiply(learner.responses[: active * m], learner.Y, learner.loop)
+    for c in range(active):
+        for j in range(m):
+            response = learner.responses[c * m + j]
+            blend(response, 1.0, values[c], learner.entry[j])
+            blend(learner.Y[c * m + j], 0.0, 1.0, response)
+            for i in range(learner.views):
+                learner.feeds[i, c * m + j] = response[learner.first_view + i]
     for c in range(active):
         first = int(learner.starts[c])
         last = int(learner.starts[c + 1])
-        learner.feed[0] = values[c]
-        advance_bank(learner.phi[first:last], learner.feed[:1], learner.poles, learner.gains)
-        for j in range(m):
-            response = learner.responses[j]
-            blend(response, 0.0, values[c], learner.entry[j])
-            combine_long(response, 1.0, learner.Y[c * m + j], learner.loop)
-            blend(learner.Y[c * m + j], 0.0, 1.0, response)
-        for i in range(learner.views):
-            for j in range(m):
-                learner.feed[j] = learner.responses[j, learner.first_view + i]
-            bank = learner.Z[i, first * m : last * m]
-            advance_bank(bank, learner.feed, learner.poles, learner.gains)
+        advance_bank(learner.phi[first:last], values[c : c + 1], learner.poles, learner.gains)
+        feeds = learner.feeds[0:, c * m : c * m + m]
+        advance_banks(learner.Z[0:, first * m : last * m], feeds, learner.poles, learner.gains)
 
 
 @kernel

@@ -8,18 +8,10 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._compiled.algebra import (
-    LARGEST,
-    SMALLEST,
-    blend,
-    combine,
-    combine_long,
-    dot,
-    flush,
-    quadratic,
-)
+from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._compiled.products import combine_long, multiply
 from olcontrol.controllers.actuator import Actuator, limited
 
 HOPELESS = -16.0  # No candidate's weight falls below the exponential of this, so each can return.
@@ -53,6 +45,7 @@ class Mixture(Part):
     stakes: Vector = scratch("candidates")
     latest: Vector = scratch("candidates")
     work: Vector = scratch("joined")
+    moved: Matrix = scratch("candidates", "n")
 
 
 @kernel
@@ -148,8 +141,9 @@ def follow(
         mixture.departures[k] = mixture.stakes[k] + 2.0 * dot(play, lean)
         for j in range(m):
             offset[n + j] = play[j] + nominal[j] - u[j]
-        combine_long(mixture.work[:n], 0.0, offset, mixture.loop)
-        blend(offset[:n], 0.0, 1.0, mixture.work)
+    multiply(mixture.moved, mixture.offsets, mixture.loop)
+    for k in range(mixture.candidates):
+        blend(mixture.offsets[k, :n], 0.0, 1.0, mixture.moved[k])
 
 
 @kernel

@@ -8,17 +8,10 @@ base on the model with no disturbance at all. It is a shadow of a loop that rest
 
 from __future__ import annotations
 
-from olcontrol._compiled.algebra import (
-    LARGEST,
-    SMALLEST,
-    blend,
-    combine,
-    combine_long,
-    flush,
-    quadratic,
-)
+from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._compiled.products import combine_long
 from olcontrol.controllers.actuator import Actuator, enqueue
 from olcontrol.controllers.ports import Ports
 
@@ -97,7 +90,8 @@ def observe(shadows: Shadows, ports: Ports, actuator: Actuator, trim: Vector) ->
         seen = shadows.inputs[i]
         delta = shadows.delta[i, m : m + int(shadows.order[i])]
         if shadows.hidden > 0:
-            combine(seen[: shadows.p], 0.0, delta, shadows.sensors[int(shadows.first[i]) + m :])
+            sensor = shadows.sensors[int(shadows.first[i]) + m :]
+            combine_long(seen[: shadows.p], 0.0, delta, sensor)
         else:
             blend(seen[: shadows.p], 0.0, 1.0, shadows.delta[i, m:])
         for k in range(shadows.p):

@@ -1,0 +1,126 @@
+"""The products that take most of a step. Unlike those of `algebra`, they are not inlined."""
+
+from __future__ import annotations
+
+from olcontrol._compiled.algebra import blend, combine
+from olcontrol._compiled.jit import accelerated
+from olcontrol._compiled.lanes import LANES, fma, load, put, store, zeros
+from olcontrol._compiled.part import Matrix, Vector
+
+
+def _long_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+    j = 0
+    odd = len(weights) % 2
+    while j < len(out):  # Even and odd rows are summed apart, to keep both multipliers busy.
+        a = zeros()
+        b = zeros()
+        c = zeros()
+        d = zeros()
+        e = zeros()
+        f = zeros()
+        if odd:
+            a = fma(weights[0], load(rows[0], j), a)
+            b = fma(weights[0], load(rows[0], j + LANES), b)
+            c = fma(weights[0], load(rows[0], j + 2 * LANES), c)
+        k = odd
+        while k < len(weights):
+            row = rows[k, j:]
+            a = fma(weights[k], load(row, 0), a)
+            b = fma(weights[k], load(row, LANES), b)
+            c = fma(weights[k], load(row, 2 * LANES), c)
+            other = rows[k + 1, j:]
+            d = fma(weights[k + 1], load(other, 0), d)
+            e = fma(weights[k + 1], load(other, LANES), e)
+            f = fma(weights[k + 1], load(other, 2 * LANES), f)
+            k += 2
+        store(out, j, keep, fma(1.0, a, d))
+        if j + LANES < len(out):
+            store(out, j + LANES, keep, fma(1.0, b, e))
+        if j + 2 * LANES < len(out):
+            store(out, j + 2 * LANES, keep, fma(1.0, c, f))
+        j += 3 * LANES
+
+
+@accelerated(_long_lanes)
+def combine_long(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+    """`combine`, for where there are often many weights."""
+    combine(out, keep, weights, rows)
+
+
+def _multiply_lanes(out: Matrix, weights: Matrix, rows: Matrix) -> None:
+    width = len(out[0])
+    j = 0
+    while j < width:
+        i = 0
+        while i < len(out):  # Three rows share each load. The last may be done more than once.
+            second = min(i + 1, len(out) - 1)
+            third = min(i + 2, len(out) - 1)
+            a0 = zeros()
+            a1 = zeros()
+            a2 = zeros()
+            b0 = zeros()
+            b1 = zeros()
+            b2 = zeros()
+            c0 = zeros()
+            c1 = zeros()
+            c2 = zeros()
+            for k in range(len(rows)):
+                left = load(rows[k], j)
+                middle = load(rows[k], j + LANES)
+                right = load(rows[k], j + 2 * LANES)
+                a0 = fma(weights[i, k], left, a0)
+                a1 = fma(weights[i, k], middle, a1)
+                a2 = fma(weights[i, k], right, a2)
+                b0 = fma(weights[second, k], left, b0)
+                b1 = fma(weights[second, k], middle, b1)
+                b2 = fma(weights[second, k], right, b2)
+                c0 = fma(weights[third, k], left, c0)
+                c1 = fma(weights[third, k], middle, c1)
+                c2 = fma(weights[third, k], right, c2)
+            put(out[i], j, a0)
+            put(out[second], j, b0)
+            put(out[third], j, c0)
+            if j + LANES < width:
+                put(out[i], j + LANES, a1)
+                put(out[second], j + LANES, b1)
+                put(out[third], j + LANES, c1)
+            if j + 2 * LANES < width:
+                put(out[i], j + 2 * LANES, a2)
+                put(out[second], j + 2 * LANES, b2)
+                put(out[third], j + 2 * LANES, c2)
+            i += 3
+        j += 3 * LANES
+
+
+@accelerated(_multiply_lanes)
+def multiply(out: Matrix, weights: Matrix, rows: Matrix) -> None:
+    """out = weights @ rows, over the lengths of out and rows. The rows of out must be whole."""
+    for i in range(len(out)):
+        combine(out[i], 0.0, weights[i, : len(rows)], rows)
+
+
+def _outer_lanes(square: Matrix, keep: float, values: Vector) -> None:
+    a = 0
+    while a + 1 < len(values):  # Two rows share each load, and need a mask only at their ends.
+        upper = square[a]
+        lower = square[a + 1]
+        first = values[a]
+        second = values[a + 1]
+        j = 0
+        while j + LANES <= a:
+            lanes = load(values, j)
+            put(upper, j, fma(keep, load(upper, j), fma(first, lanes, zeros())))
+            put(lower, j, fma(keep, load(lower, j), fma(second, lanes, zeros())))
+            j += LANES
+        store(upper[: a + 1], j, keep, fma(first, load(values, j), zeros()))
+        store(lower[: a + 2], j, keep, fma(second, load(values, j), zeros()))
+        a += 2
+    if a < len(values):
+        blend(square[a, : a + 1], keep, values[a], values)
+
+
+@accelerated(_outer_lanes)
+def add_outer(square: Matrix, keep: float, values: Vector) -> None:
+    """square = keep * square + values values', on and below the diagonal."""
+    for a in range(len(values)):
+        blend(square[a, : a + 1], keep, values[a], values)
