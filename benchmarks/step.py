@@ -46,18 +46,20 @@ def main():
     if (SHARED / "loops").is_dir():
         contenders["anc_headphone, told its variants"] = headphone()
     # Contenders take turns, so that a change in the machine's load falls on all of them.
-    found = {name: [] for name in contenders}
+    means, times = ({name: [] for name in contenders} for _ in range(2))
     for _ in range(REPEATS):
         for name, (step, inputs) in contenders.items():
-            mean, times = (afresh(clock, step, inputs) for clock in (mean_time, timed))
-            found[name].append([mean, np.median(times), np.percentile(times, 99.9)])
-    peer = np.array(found["TinyMPC"])[:, 1:2]
-    rows = [
-        [name, *np.median(runs, axis=0), *np.median(runs / peer, axis=0)[[0, 2]]]
-        for name, runs in found.items()
-    ]
-    ratios = ["mean / TinyMPC's median", "99.9% / TinyMPC's median"]
-    table(["microseconds", "mean", "median", "99.9%", *ratios], rows)
+            means[name].append(afresh(mean_time, step, inputs))
+            times[name].append(afresh(timed, step, inputs))
+    peer, rows = np.median(times["TinyMPC"], axis=1), []
+    for name in contenders:
+        tails = np.percentile(times[name], 99.9, axis=1)
+        # Every run does the same work at the same step, but is interrupted at other steps.
+        own = np.percentile(np.median(np.array(times[name]) / peer[:, None], axis=0), 99.9)
+        ratios = np.median(means[name] / peer), np.median(tails / peer), own
+        rows.append([name, np.median(means[name]), np.median(tails), *ratios])
+    header = ["mean / TinyMPC's median", "99.9% / TinyMPC's median", "the same, uninterrupted"]
+    table(["microseconds", "mean", "99.9%", *header], rows)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ from olcontrol._compiled.jit import accelerated
 from olcontrol._compiled.lanes import LANES, fma, load, put, store, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
+FOUR = 4  # The most products that `add_outers` takes at once.
+
 
 def _long_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     j = 0
@@ -99,28 +101,46 @@ def multiply(out: Matrix, weights: Matrix, rows: Matrix) -> None:
         combine(out[i], 0.0, weights[i, : len(rows)], rows)
 
 
-def _outer_lanes(square: Matrix, keep: float, values: Vector) -> None:
-    a = 0
-    while a + 1 < len(values):  # Two rows share each load, and need a mask only at their ends.
+def _outer_lanes(square: Matrix, keep: float, values: Matrix, count: int) -> None:
+    size = len(square)
+    for k in range(count, FOUR):
+        blend(values[k, :size], 0.0, 0.0, values[k])
+    for pair in range((size + 1) // 2):  # Two rows share each load. Only their ends need a mask.
+        a = max(2 * pair - size % 2, 0)
+        b = 2 * pair + 1 - size % 2
         upper = square[a]
-        lower = square[a + 1]
-        first = values[a]
-        second = values[a + 1]
+        lower = square[b]
+        a0 = values[0, a]
+        a1 = values[1, a]
+        a2 = values[2, a]
+        a3 = values[3, a]
+        b0 = values[0, b]
+        b1 = values[1, b]
+        b2 = values[2, b]
+        b3 = values[3, b]
         j = 0
-        while j + LANES <= a:
-            lanes = load(values, j)
-            put(upper, j, fma(keep, load(upper, j), fma(first, lanes, zeros())))
-            put(lower, j, fma(keep, load(lower, j), fma(second, lanes, zeros())))
+        while j <= b:
+            v0 = load(values[0], j)
+            v1 = load(values[1], j)
+            v2 = load(values[2], j)
+            v3 = load(values[3], j)
+            high = fma(a0, v0, fma(a1, v1, fma(a2, v2, fma(a3, v3, zeros()))))
+            low = fma(b0, v0, fma(b1, v1, fma(b2, v2, fma(b3, v3, zeros()))))
+            if j + LANES <= b:
+                put(upper, j, fma(keep, load(upper, j), high))
+                put(lower, j, fma(keep, load(lower, j), low))
+            else:
+                store(upper[:b], j, keep, high)
+                store(lower[: b + 1], j, keep, low)
             j += LANES
-        store(upper[: a + 1], j, keep, fma(first, load(values, j), zeros()))
-        store(lower[: a + 2], j, keep, fma(second, load(values, j), zeros()))
-        a += 2
-    if a < len(values):
-        blend(square[a, : a + 1], keep, values[a], values)
 
 
 @accelerated(_outer_lanes)
-def add_outer(square: Matrix, keep: float, values: Vector) -> None:
-    """square = keep * square + values values', on and below the diagonal."""
-    for a in range(len(values)):
-        blend(square[a, : a + 1], keep, values[a], values)
+def add_outers(square: Matrix, keep: float, values: Matrix, count: int) -> None:
+    """square = keep * square + v v' for ``count`` rows v, on and below the diagonal.
+
+    ``values`` has FOUR rows. The count is at least 1, and the rows beyond it may be cleared.
+    """
+    for k in range(count):
+        for a in range(len(square)):
+            blend(square[a, : a + 1], keep if k == 0 else 1.0, values[k, a], values[k])

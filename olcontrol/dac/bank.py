@@ -84,19 +84,31 @@ def _advance_lanes(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -
         return
     tapped = min(TAP * width, lags) - width
     for block in range(width // LANES):
-        for i in range(len(banks)):
-            bank = banks[i, LANES * block :]
-            passed = load(bank, tapped)
+        for pair in range((len(banks) + 1) // 2):  # An odd last row is its own partner.
+            last = min(2 * pair + 1, len(banks) - 1)
+            upper = banks[2 * pair, LANES * block :]
+            lower = banks[last, LANES * block :]
+            high = load(upper, tapped)
+            low = load(lower, tapped)
             for f in range(len(poles)):
-                own = load(bank, lags + f * width)
-                put(bank, lags + f * width, fma(gains[f], passed, fma(poles[f], own, zeros())))
-                passed = fma(-poles[f], passed, fma(gains[f], own, zeros()))
-            carried = load(feeds[i], LANES * block)
+                pole = poles[f]
+                gain = gains[f]
+                above = load(upper, lags + f * width)
+                below = load(lower, lags + f * width)
+                put(upper, lags + f * width, fma(gain, high, fma(pole, above, zeros())))
+                put(lower, lags + f * width, fma(gain, low, fma(pole, below, zeros())))
+                high = fma(-pole, high, fma(gain, above, zeros()))
+                low = fma(-pole, low, fma(gain, below, zeros()))
+            high = load(feeds[2 * pair], LANES * block)
+            low = load(feeds[last], LANES * block)
             j = 0
             while j < lags:
-                older = load(bank, j)
-                put(bank, j, carried)
-                carried = older
+                above = load(upper, j)
+                below = load(lower, j)
+                put(upper, j, high)
+                put(lower, j, low)
+                high = above
+                low = below
                 j += width
 
 

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from olcontrol._compiled import algebra, jit
+from olcontrol._compiled import algebra, jit, products
 from olcontrol._compiled.part import Matrix, Part, Vector, setting, state
 
 
 class Sums(Part):
     n: int = setting()
     long: int = setting()
+    four: int = setting()
+    count: int = setting()
+    samples: Matrix = state("four", "n")
+    product: Matrix = state("four", "n")
     rows: Matrix = setting("n", "n")
     z: Vector = setting("n")
     signal: Vector = setting("long")
@@ -30,8 +34,9 @@ def _all_kernels(s: Sums) -> int:
     algebra.flush(s.lagged, algebra.LARGEST)
     algebra.combine(s.combined[1 : s.n + 1], 0.5, s.z, s.rows)
     algebra.blend(s.blended[1 : s.n + 1], 0.5, 3.0, s.z)
-    algebra.combine_long(s.longer[1 : s.n + 1], 0.5, s.z, s.rows)
-    algebra.add_outer(s.square, 0.5, s.z)
+    products.combine_long(s.longer[1 : s.n + 1], 0.5, s.z, s.rows)
+    products.multiply(s.product[: s.count], s.samples, s.rows)
+    products.add_outers(s.square[: s.n], 0.5, s.samples, s.count)
     algebra.correlate(s.lagged, s.z, s.signal)
     return 0
 
@@ -40,19 +45,22 @@ def _all_kernels(s: Sums) -> int:
 def test_kernels_match_numpy_and_write_nothing_past_a_slice(n):
     rng = np.random.default_rng(n)
     rows, z, signal = rng.normal(size=(n, n)), rng.normal(size=n), rng.normal(size=2 * n + 8)
-    s = Sums(n=n, long=len(signal), rows=rows, z=z, signal=signal, combined=1, blended=1)
-    s.longer = s.square = 1
+    count, samples = n % 7 % 4 + 1, rng.normal(size=(4, n))
+    s = Sums(n=n, long=len(signal), four=4, count=count, samples=samples, rows=rows, z=z)
+    s.signal, used = signal, samples[:count]
+    s.combined = s.blended = s.longer = s.square = 1
     jit.kernel_entry(_all_kernels, "int64")((jit.handle(s),))
     assert_allclose(s.combined, np.r_[1, 0.5 + z @ rows, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.blended, np.r_[1, 0.5 + 3 * z, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.longer, s.combined, atol=1e-12)
-    assert_allclose(s.square - 1, np.pad(np.tril(np.outer(z, z) - 0.5), (0, n + 8)), atol=1e-12)
+    assert_allclose(s.square - 1, np.pad(np.tril(used.T @ used - 0.5), (0, n + 8)), atol=1e-12)
+    assert_allclose(s.product, np.pad(used @ rows, [(0, 4 - count), (0, 0)]), atol=1e-12)
     assert_allclose(s.lagged, np.correlate(signal, z)[:n], atol=1e-12)
     assert s.form == pytest.approx(z @ rows @ z)
 
 
 def test_a_copy_owns_its_memory():
-    s = Sums(n=3, long=4, z=[1, 2, 3])
+    s = Sums(n=3, long=4, four=4, z=[1, 2, 3])
     twin = copy.deepcopy(s)
     s.z = 0
     assert twin.z.tolist() == [1, 2, 3]

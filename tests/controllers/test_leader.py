@@ -28,7 +28,8 @@ def features(d, lags):
 def excess(engine, M):
     """What the learner's sums say that v = M phi would have cost, beyond the base."""
     size, learner = M.shape[1], engine.learner
-    V = np.tril(learner.V[:size, :size])
+    pending = learner.pending[: learner.waiting, :size]  # These tests forget nothing.
+    V = np.tril(learner.V[:size, :size] + pending.T @ pending)
     C = learner.C[: M.size].reshape(size, -1).T
     return np.trace(M.T @ engine.S @ M @ (V + np.tril(V, -1).T)) + 2 * np.sum(M * C)
 

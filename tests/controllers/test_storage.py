@@ -56,14 +56,16 @@ def test_version_1_carries_on_with_what_it_learned():
     assert_allclose(run.u[0, :40], expected[:, 2], atol=0.05)
 
 
-@pytest.mark.parametrize(("version", "paid"), [(2, 6.01315), (3, 6.01315)])
-def test_a_later_version_carries_on_with_what_it_learned(version, paid):
+@pytest.mark.parametrize(
+    ("version", "steps", "paid"), [(2, 400, 6.01315), (3, 400, 6.01315), (4, 402, 5.97210)]
+)
+def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
     controller, loop = olcontrol.load(FIXTURES / f"controller_v{version}.npz"), servo(800)
     expected = np.loadtxt(FIXTURES / f"controller_v{version}_next.txt")
-    assert controller.status.steps == 400
+    assert controller.status.steps == steps
     assert "variant heavy" in controller.status.ledger
     run = loop.run(
-        controller, d=loop.d[400:], signals=np.roll(loop.d, -3)[400:], x0=expected[0, :2]
+        controller, d=loop.d[steps:], signals=np.roll(loop.d, -3)[steps:], x0=expected[0, :2]
     )
     assert run.cost(loop.Q, loop.R) <= 1.05 * paid  # What the release that saved it paid.
     assert_allclose(run.u[0, :40], expected[:, 2], atol=1e-4)

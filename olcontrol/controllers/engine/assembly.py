@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from olcontrol._checks import Array
+from olcontrol._compiled.products import FOUR
 from olcontrol.controllers import fittings
 from olcontrol.controllers.engine.alibi import Alibi
 from olcontrol.controllers.engine.blueprint import Blueprint
@@ -283,6 +284,7 @@ def _mixture(blueprint: Blueprint, joined: Joined, candidates: int) -> Mixture:
         width=candidates * plant.m,
         limits=blueprint.problem.limited,
         forgetting=blueprint.forgetting,
+        spread=np.log(candidates),
         loop=np.hstack([joined.F, joined.B]).T,
         feedback=joined.K.T,
         entry=np.pad(plant.B.T, ((0, 0), (0, n - plant.n))),
@@ -346,6 +348,7 @@ def _learner_and_leader(
         pairs=len(lengths) * m,
         slopes=features * m,
         slow=slow,
+        batch=FOUR,
         forgetting=blueprint.forgetting,
         starts=starts,
         poles=SLOW_POLES,

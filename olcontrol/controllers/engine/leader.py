@@ -12,10 +12,12 @@ from olcontrol._compiled.algebra import EPSILON, blend, combine
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._compiled.products import combine_long
-from olcontrol.controllers.engine.learner import Learner
+from olcontrol.controllers.engine.learner import Learner, catch_up
 
 BATCH = 32  # The most steps from one solve to the next (the paper's mini-batch), time allowing.
 NEWS = 1 / 64  # Solve sooner once this share of all the energy learned from is new.
+MATURE = 500.0  # Beyond so many samples the leader moves little, and both grow with their number,
+SLOWEST = 4  # up to this many times.
 RIDGE = 1e-3  # No direction is regularised as if it had less than this share of the energy.
 LOADING = 1e-6  # Of V's own diagonal: it keeps V definite in single precision.
 
@@ -80,11 +82,13 @@ def energy_sum(leader: Leader, learner: Learner, rank: int) -> float:
 @kernel
 def is_due(leader: Leader, learner: Learner, energy: float, rank: int) -> bool:
     """Note one more sample, and say whether to begin a solve."""
-    leader.since = min(leader.since + 1, BATCH)
+    leader.since = min(leader.since + 1, SLOWEST * BATCH)
     leader.news += energy
     if leader.candidate > 0:
         return False
-    return leader.since == BATCH or leader.news > NEWS * energy_sum(leader, learner, rank)
+    ease = min(max(learner.count / MATURE, 1.0), SLOWEST)
+    late = leader.since >= ease * BATCH
+    return late or leader.news > ease * NEWS * energy_sum(leader, learner, rank)
 
 
 @kernel
@@ -115,6 +119,7 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
         blend(leader.spread[c], 0.0, 1.0 / learner.count, learner.spread[c])
         if c >= leader.extra:
             leader.spread[c, c] += ridge / learner.count
+    catch_up(learner, size)
     for a in range(size):
         blend(leader.work[a + 1, : a + 1], 0.0, 1.0, learner.V[a])
     leader.depth = learner.depth * energy / learner.count

@@ -11,10 +11,12 @@ through the plant. Z is the bank's response to the few views of Y that the cost 
 
 from __future__ import annotations
 
+import math
+
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
-from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._compiled.products import add_outer, combine_long, multiply
+from olcontrol._compiled.products import FOUR, add_outers, combine_long, multiply
 from olcontrol.dac.bank import advance_bank, advance_banks
 
 LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant seldom heals.
@@ -35,6 +37,7 @@ class Learner(Part):
     features: int = setting()
     slopes: int = setting()  # features m
     slow: int = setting()
+    batch: int = setting()  # FOUR
     forgetting: float = setting()
     starts: Vector = setting("bounds")
     poles: Vector = setting("slow")
@@ -47,6 +50,8 @@ class Learner(Part):
     V: Matrix = state("features", "features")  # Its lower triangle. Above are the notches,
     notches: Vector = state("features")  # with this diagonal,
     depth: float = state()  # of which this share is left.
+    waiting: int = state(most=FOUR - 1)
+    pending: Matrix = state("batch", "features")  # So many phi are not yet in V. Oldest first.
     C: Vector = state("slopes")
     Y: Matrix = state("pairs", "n")
     Z: Matrix = state("views", "slopes")
@@ -58,13 +63,39 @@ class Learner(Part):
 
 
 @kernel
+def catch_up(learner: Learner, size: int) -> None:
+    """Add the pending phi to V, of whose features ``size`` are active."""
+    count = learner.waiting
+    if count > 0:
+        keep = learner.forgetting
+        for k in range(1, count):
+            blend(learner.pending[count - 1 - k, :size], math.sqrt(keep), 0.0, learner.phi)
+            keep *= learner.forgetting
+        add_outers(learner.V[:size], keep, learner.pending, count)
+        learner.waiting = 0
+
+
+def _keep_up_lazily(learner: Learner, size: int) -> None:
+    if learner.waiting == FOUR:
+        catch_up(learner, size)
+
+
+@accelerated(_keep_up_lazily)
+def _keep_up(learner: Learner, size: int) -> None:
+    """Where V outgrows a cache, one pass for four samples is quicker. A chip needs even steps."""
+    catch_up(learner, size)
+
+
+@kernel
 def accumulate(learner: Learner, drive: Vector, active: int) -> None:
     """Add the last step's loss, now that (e, g) has shown it, for the first ``active`` channels."""
     size = int(learner.starts[active])
     keep = learner.forgetting
     combine(learner.prices, 0.0, drive, learner.pull)
     combine_long(learner.C[: size * learner.m], keep, learner.prices, learner.Z)
-    add_outer(learner.V, keep, learner.phi[:size])
+    blend(learner.pending[learner.waiting, :size], 0.0, 1.0, learner.phi)
+    learner.waiting += 1
+    _keep_up(learner, size)
     for c in range(active):
         newest = learner.phi[int(learner.starts[c])]
         for k in range(c + 1):
@@ -99,22 +130,25 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
 
 
 @kernel
-def empty_filters(learner: Learner, least: float, first: int, every: int) -> None:
-    """Zero what is no larger than ``least``, in every so many rows of the filters."""
+def empty_filters(learner: Learner, least: float, first: int, every: int, active: int) -> None:
+    """Zero what is no larger than ``least``, in every so many rows of the active filters."""
+    size = int(learner.starts[active])
+    pairs = active * learner.m
     i = first
-    while i <= learner.views + learner.pairs:
+    while i <= learner.views + pairs:
         if i < learner.views:
-            flush(learner.Z[i], least)
-        elif i < learner.views + learner.pairs:
+            flush(learner.Z[i, : size * learner.m], least)
+        elif i < learner.views + pairs:
             flush(learner.Y[i - learner.views], least)
         else:
-            flush(learner.phi, least)
+            flush(learner.phi[:size], least)
         i += every
 
 
 @kernel
 def forget(learner: Learner, keep: float) -> None:
     """Forget what each filter has earned, and all but the share ``keep`` of what each costs."""
+    catch_up(learner, learner.features)
     learner.count = 0.0
     flush(learner.C, LARGEST * LARGEST)
     for c in range(learner.channels):

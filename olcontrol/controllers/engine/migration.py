@@ -1,5 +1,7 @@
 """Read older formats into today's parts.
 
+Version 3 had no samples waiting to be added to V.
+
 Version 2 had another watchdog, and kept its notches inside V, where they stay.
 
 Version 1 held the same sums and gains, for `design` alone, in other orders. It had no shadows and
@@ -25,6 +27,12 @@ from olcontrol.linear.lqr import Regulator
 
 _LANES = 8  # Version 1 kept this many candidates, and this many signals' banks to a block.
 _KEPT = [0, 1, 2, 3, 4, 5, 7]  # Its candidates that remain. The other's weight goes to the last.
+
+
+def from_version_3(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
+    """The arrays as version 4 has them."""
+    pending = np.zeros_like(engine.learner.pending)
+    return arrays | {"state.learner.waiting": np.asarray(0), "state.learner.pending": pending}
 
 
 def from_version_2(arrays: dict[str, Array]) -> dict[str, Array]:

@@ -29,6 +29,7 @@ class Mixture(Part):
     width: int = setting()  # candidates m
     limits: int = setting()  # Whether any input has a limit.
     forgetting: float = setting()
+    spread: float = setting()  # The log of the number of candidates.
     loop: Matrix = setting("joined", "n")  # [F B]'
     feedback: Matrix = setting("n", "m")  # K'
     entry: Matrix = setting("m", "n")  # B' of the plant without its delay.
@@ -67,7 +68,7 @@ def score(mixture: Mixture, drive: Vector) -> None:
         mixture.losses[k] = mixture.forgetting * mixture.losses[k] + loss
         least = min(least, loss)
         best = min(best, mixture.losses[k])
-    spread = math.log(1.0 * mixture.candidates)
+    spread = mixture.spread
     expected = dot(mixture.weights, mixture.latest)
     mixture.winnings = mixture.forgetting * mixture.winnings + mixture.latest[0] - expected
     regret = expected - least

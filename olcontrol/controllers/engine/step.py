@@ -145,7 +145,7 @@ def _follow_base(engine: Engine) -> None:
 @kernel
 def _start_afresh(engine: Engine) -> None:
     learner.forget(engine.learner, 0.0)
-    learner.empty_filters(engine.learner, LARGEST, 0, 1)
+    learner.empty_filters(engine.learner, LARGEST, 0, 1, engine.inputs)
     mixture.forget(engine.mixture)
     engine.quiet_run = 0
 
@@ -203,7 +203,8 @@ def _tidy(engine: Engine) -> None:
     """Keep numbers out of the denormal range and runaway simulations finite, a little each step."""
     turn = int(engine.actuator.steps % TIDY)
     level = engine.ledger.paid + engine.channels.level
-    learner.empty_filters(engine.learner, SMALLEST, turn, TIDY)
+    active = engine.leader.extra + engine.channels.rank
+    learner.empty_filters(engine.learner, SMALLEST, turn, TIDY, active)
     turn = TIDY - 1 - turn
     if turn < engine.mixture.candidates:
         mixture.tidy(engine.mixture, turn, level)

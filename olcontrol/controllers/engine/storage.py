@@ -22,7 +22,7 @@ from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, checked_plant
 
 # Any change to a part's state needs a new version, with a migration and a fixture.
-VERSION = 3
+VERSION = 4
 _LIMITS = ("u_min", "u_max", "du_max")
 
 
@@ -122,6 +122,8 @@ def restore(
     else:
         if arrays["version"] == 2:
             arrays = migration.from_version_2(arrays)
+        if arrays["version"] <= 3:
+            arrays = migration.from_version_3(arrays, engine)
         for name, view in engine.arrays("state").items():
             if arrays[f"state.{name}"].shape != view.shape:
                 raise ValueError(f"its {name} has the wrong shape")

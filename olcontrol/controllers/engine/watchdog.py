@@ -59,10 +59,9 @@ NATURAL = 0.6  # This share of a fall in the unpredictable part of e is the dist
 CHANCE = 0.85  # What is left of a fall, beyond this, goes on the record,
 GUILT = 1.25  # and a record beyond this makes the watchdog wary.
 SENTENCE = 5.0  # A conviction adds this, and the probe's proof raises it to this.
-REPEAT = 10.0  # With a record beyond this, a look lasts until the howl has been paid for:
-AMORTISED = 1.05  # until its mean cost is at most this many times that of its last part.
+AMORTISED = 1.05  # After one, a look lasts until its mean cost is this many times its last part's.
 PARDON = 0.00005  # The share of the record that fades in a step: by default, as the notches do.
-LIFT = 8.0  # A surge that was acquitted may grow this much more before it counts again.
+LIFT = 8.0  # A surge that lasted through its look may grow this much more before it counts again.
 ONCE = 0.1  # But not while this much doubt is left from an earlier look.
 RAMP = 90.0  # Steps in which the feed-forward comes back, where the model is in doubt.
 SNAPSHOTS = 8  # Of the features before an alarm. A conviction notches them out,
@@ -223,7 +222,8 @@ def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
 @kernel
 def _judge(dog: Watchdog, fall: float) -> int:
     """A burst may also end by chance, so it takes a deep fall, or several, to convict."""
-    lift = 1.0 if dog.wary or dog.doubt > ONCE else LIFT
+    lasted = min(dog.energy / dog.early, 1.0)
+    lift = 1.0 if dog.wary or dog.doubt > ONCE else max(LIFT * lasted, 1.0)
     dog.record += max(fall - CHANCE, 0.0)
     if fall > CHANCE and dog.record > GUILT:
         dog.record += SENTENCE
@@ -260,10 +260,10 @@ def _look(dog: Watchdog) -> int:
     if not dog.wary:
         dog.dither = FAINT * min(dog.cost, dog.usual)
     fall = math.log(dog.loudest / dog.lately)
-    owing = dog.record > REPEAT and _amortise(dog)
+    owing = dog.record > SENTENCE and _amortise(dog)
     if owing or dog.timer < _patience(dog, fall):
         return 0
-    if dog.record > REPEAT:  # A long look knows better than its last few steps.
+    if dog.record > SENTENCE:  # A long look knows better than its last few steps.
         dog.cost = dog.usual
         dog.energy = dog.level
     return _judge(dog, fall - NATURAL * min(dog.freshest - dog.fresh, fall))
