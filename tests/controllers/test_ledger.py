@@ -123,11 +123,11 @@ class Game:
 
     def bound(self, base, budget):
         peak = np.maximum.accumulate(budget)
-        return np.cumsum(1.05 * base + 0.001 * budget) + (1 + 210 * self.gamma() ** 2) * peak
+        return np.cumsum(1.05 * base + 0.001 * budget) + (1 + 5.25 * self.gamma() ** 2) * peak
 
 
 @settings(max_examples=30)
-@given(seeds, st.integers(0, 7), st.sampled_from([bait, silence, growth, spikes]))
+@given(seeds, st.integers(0, 8), st.sampled_from([bait, silence, growth, spikes]))
 def test_the_bound_and_each_step_of_its_proof(seed, choice, adversary):
     game = Game.drawn(seed, choice)
     cost, base, stake, debt, budget = game.play(adversary)
@@ -138,7 +138,7 @@ def test_the_bound_and_each_step_of_its_proof(seed, choice, adversary):
     slack = 1e-9 * max(expected)
     assert_allclose(budget, expected[1:], rtol=1e-6, atol=slack)
     assert (np.cumsum(cost - 1.05 * base - 0.001 * budget) <= debt + 1e3 * slack).all()
-    assert (stake <= 10.001 * budget + slack).all()
+    assert (stake <= 0.25001 * budget + slack).all()
     assert not stake[1:][debt[:-1] >= budget[1:]].any()
     assert (np.cumsum(budget) <= 16_000 * np.cumsum(base) + 1e3 * slack).all()
     assert (np.cumsum(cost) <= game.bound(base, budget) + slack).all()

@@ -15,7 +15,8 @@ DOUBT_MARGIN = 1.8  # The same against a dead actuator, while the data cannot te
 CREDIT = 16.0  # A budget gains this many times its shadow's cost,
 RECENT = 0.92  # summed with this discount,
 MEMORY = 0.999  # and keeps at least this share of itself from step to step.
-STAKE = 10.0  # The most that v'Sv may be in one step, over the least budget.
+STAKE = 0.25  # The most that v'Sv may be in one step, over each budget.
+DOUBT_STAKE = 10.0  # The same against a dead actuator, which mimics a disturbance well cancelled.
 PATIENCE = 64  # Steps in a row with trust below a half that are reported as an overdraft.
 OVERDRAWN, REPAID = 5, 6  # Events, numbered on from the watchdog's.
 
@@ -53,11 +54,11 @@ def extend_credit(ledger: Ledger, costs: Vector, alibi: int) -> None:
         ledger.recent[i] = RECENT * ledger.recent[i] + CREDIT * costs[i] + SMALLEST * SMALLEST
         ledger.budgets[i] = max(MEMORY * ledger.budgets[i], ledger.recent[i])
         if _is_open(ledger, i, alibi):
-            least = min(least, ledger.budgets[i])
+            least = min(least, (DOUBT_STAKE if ledger.dead[i] > 0.0 else STAKE) * ledger.budgets[i])
         if ledger.debts[i] > used * ledger.budgets[i]:
             used = ledger.debts[i] / ledger.budgets[i]
     ledger.trust = min(max(2.0 - 2.0 * used, 0.0), 1.0)
-    ledger.stake = STAKE * least
+    ledger.stake = least
 
 
 @kernel
