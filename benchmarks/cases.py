@@ -9,7 +9,7 @@ import olcontrol
 from olcontrol.controllers import design_lqr, design_paper
 from olcontrol.linear import HuberCost
 
-SEEDS = 20
+SEEDS = 200
 
 
 def share(case, d=None, **options):
@@ -39,7 +39,7 @@ def main():
         noises = (olcontrol.disturbances.white(3000, len(case.d), seed=s) for s in range(SEEDS))
         limit = np.percentile(np.abs(lqr.u), 90, axis=1)
         drift = max(abs(share(case, scale * case.d) / plain - 1) for scale in (1e-6, 1e6))
-        white = max(share(case, d) for d in noises)
+        white = np.array([share(case, d) for d in noises])
         start = time.perf_counter()
         options = {"dt": case.dt, "u_min": -limit, "u_max": limit, "progress": False}
         result = olcontrol.compare((case.A, case.B), case.Q, case.R, w, **options)
@@ -47,10 +47,12 @@ def main():
         limited = ["runs away" if result[k].diverged else result[k].share for k in ("ftrl", "mpc")]
         if result["lqr"].diverged:
             limited = [cell if cell == "runs away" else "holds" for cell in limited]
-        stressed.append([name, f"{white:.4f}", f"{drift:.0e}", *limited, huber_share(case, lqr)])
+        noisy = f"{white.max():.4f}", np.sum(white > 1.01)
+        stressed.append([name, *noisy, f"{drift:.0e}", *limited, huber_share(case, lqr)])
     table(["case", *names, "seconds"], compared)
     header = [
         "white noise, worst",
+        "above 1.01",
         "change on scaling",
         "with limits",
         "mpc, with limits",

@@ -54,6 +54,17 @@ def test_the_objective_is_the_cost_that_a_fixed_dac_would_have_had(seed):
     assert excess(engine, M) == pytest.approx(costs[0] - costs[1])
 
 
+@pytest.mark.parametrize("steps", [203, 204, 205, 206])
+def test_samples_that_wait_to_join_V_are_discounted_like_the_rest(steps):
+    case = random_case(0, steps=steps, n=3, m=2, q=3)
+    controller = case.design(forgetting=0.99)
+    case.run(controller, np.vstack([case.d, case.d[:1]]))
+    learner, channels = controller._parts.learner, controller._parts.channels
+    phi = features(case.w @ channels.dual, 4) * np.sqrt(0.99 ** np.arange(steps))[::-1, None]
+    added = phi[: steps - learner.waiting]
+    assert_allclose(np.tril(learner.V) * 0.99**learner.waiting, np.tril(added.T @ added), atol=1e-9)
+
+
 def test_on_outputs_it_is_the_cost_over_the_base():
     plant, rng = control.tf([0.3, 0.1], [1, -1.2, 0.5], 1), np.random.default_rng(0)
     sys, base = control.ss(plant), control.tf([0.3, -0.2], [1, -1], 1)
