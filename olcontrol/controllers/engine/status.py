@@ -16,8 +16,8 @@ LEARNING, WAITING, PAUSED, FALLBACK, RETRYING = range(len(MODES))
 EVENTS = {
     watchdog.ALARM: (
         logging.INFO,
-        "The loop has grown louder. Running {base} alone for a moment, to see whether the "
-        "disturbance, the model or an actuator is the cause.",
+        "The loop has grown louder. Running {base} alone, to see whether the disturbance, the "
+        "model or an actuator is the cause. If the loop has howled before, this can take long.",
     ),
     watchdog.CONVICTED: (
         logging.WARNING,
