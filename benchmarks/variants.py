@@ -1,7 +1,5 @@
 """Cost on each measured variant of a loop, told of them or not; and what safety costs when well."""
 
-from dataclasses import replace
-
 import numpy as np
 from common import CASES, load_case, require_data, table
 from loops import LOOPS, load_loop
@@ -10,14 +8,7 @@ STARTS = (2000, 5500, 9000, 12500, 16000)  # Other rows at which a record starts
 
 
 def shares(loop, **options):
-    """A row per variant: the share of the base's cost over the run, and over its last quarter."""
-    controller, rows = loop.improve(**options), []
-    for plant in loop.variants.values():
-        controller.reset()
-        own, base = loop.costs(controller, plant), loop.base_costs(plant)
-        late = len(base) * 3 // 4
-        rows.append([own.sum() / base.sum(), own[late:].sum() / base[late:].sum()])
-    return np.array(rows)
+    return np.array(list(loop.variant_shares(**options).values()))
 
 
 def price(make, cost):
@@ -40,8 +31,7 @@ def main():
     rows = []
     for name, loop in loops.items():
         if loop.variants:
-            later = (replace(loop, d=np.roll(loop.d, -start, axis=0)) for start in STARTS)
-            whole, late = np.vstack([shares(each) for each in later]).T
+            whole, late = np.vstack([shares(loop.started_at(row)) for row in STARTS]).T
             counts = np.sum(whole > 3), late.max(), np.sum(late > 1.05)
             rows.append([name, len(whole), np.median(whole), whole.max(), *counts])
     header = ["runs", "median", "worst", "above 3", "worst last quarter", "above 1.05"]

@@ -1,7 +1,7 @@
 """Loops that are measured at their outputs, and a plain simulation of them."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import control
@@ -85,6 +85,20 @@ class Loop:
 
     def stage_costs(self, y, u):
         return np.sum(y @ self.Q * y, axis=1) + np.sum(u @ self.R * u, axis=1)
+
+    def started_at(self, row):
+        """The same loop, with its record wrapped round to start at this row."""
+        return replace(self, d=np.roll(self.d, -row, axis=0))
+
+    def variant_shares(self, **options):
+        """By variant: the share of the base's cost over the run, and over its last quarter."""
+        controller, found = self.improve(**options), {}
+        for name, plant in self.variants.items():
+            controller.reset()
+            own, base = self.costs(controller, plant), self.base_costs(plant)
+            late = len(own) * 3 // 4
+            found[name] = own.sum() / base.sum(), own[late:].sum() / base[late:].sum()
+        return found
 
     def base_costs(self, sys=None, d=None):
         base = self.alone()

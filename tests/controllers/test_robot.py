@@ -31,6 +31,13 @@ def test_a_wrong_model_is_not_much_worse_than_lqr(name, fault, most):
     assert case.share(case.d[:2500], fault) <= most
 
 
+def test_an_actuator_that_dies_early_is_caught_too():
+    case, fault = cart(3000), Fault(gain=0, start=500)
+    controller = case.design()
+    assert case.cost(controller, fault=fault) < 2 * case.cost(case.design(design_lqr), fault=fault)
+    assert controller.status.guard_events > 0
+
+
 def test_the_guard_fades_says_why_and_comes_back(caplog, capsys):
     case = cart(3000)
     controller = case.design()

@@ -1,9 +1,6 @@
 """Plants other than the model, declared or not."""
 
-from dataclasses import replace
-
 import control
-import numpy as np
 import pytest
 from helpers import CASES, load_case
 from loops import LOOPS, load_loop, servo
@@ -12,38 +9,27 @@ from mishaps import detuned
 import olcontrol
 
 
-def shares(loop, **options):
-    """By variant: the share of the base's cost over the run, and over its last quarter."""
-    controller, found = loop.improve(**options), {}
-    for name, plant in loop.variants.items():
-        controller.reset()
-        own, base = loop.costs(controller, plant), loop.base_costs(plant)
-        late = len(own) * 3 // 4
-        found[name] = own.sum() / base.sum(), own[late:].sum() / base[late:].sum()
-    return found
-
-
 @pytest.mark.parametrize(
     ("name", "most"), [("hdd_dual_stage", 0.22), ("steering_mirror", 0.03), ("anc_headphone", 0.19)]
 )
 @pytest.mark.slow
 def test_told_the_variants_it_pays_on_each(name, most):
     loop = load_loop(name)
-    for variant, (share, _) in shares(loop, variants=loop.variants).items():
+    for variant, (share, _) in loop.variant_shares(variants=loop.variants).items():
         assert share <= (0.86 if "open" in variant else most), variant
 
 
 @pytest.mark.parametrize("name", ["hdd_dual_stage", "anc_headphone"])
 @pytest.mark.slow
 def test_not_told_the_variants_it_costs_at_most_three_times_the_base(name):
-    for variant, (share, late) in shares(load_loop(name)).items():
+    for variant, (share, late) in load_loop(name).variant_shares().items():
         assert share <= 3, variant
         assert late <= 1.05, variant
 
 
 @pytest.mark.slow
 def test_a_mirror_that_keeps_howling_ends_no_worse_than_the_base():
-    for variant, (_, late) in shares(load_loop("steering_mirror")).items():
+    for variant, (_, late) in load_loop("steering_mirror").variant_shares().items():
         assert late <= 1.05, variant
 
 
@@ -51,9 +37,8 @@ def test_a_mirror_that_keeps_howling_ends_no_worse_than_the_base():
 @pytest.mark.slow
 def test_a_resonance_that_swells_after_the_stop_is_not_taken_for_an_earthquake(start):
     """To be taken for one costs above 1e5 times the base."""
-    loop = load_loop("steering_mirror")
-    later = replace(loop, d=np.roll(loop.d, -start, axis=0))
-    assert max(share for share, _ in shares(later).values()) < 50
+    later = load_loop("steering_mirror").started_at(start)
+    assert max(share for share, _ in later.variant_shares().values()) < 50
 
 
 def test_a_variant_that_the_base_loses_is_left_out_by_name():

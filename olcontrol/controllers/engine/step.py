@@ -325,8 +325,9 @@ def _account(engine: Engine, stake: float) -> int:
     if convicted and not engine.paused:
         engine.leader.centred = 0
         engine.leader.candidate = 0  # The solve under way knows nothing of the notches.
+        weight = watchdog.notch_weight(dog)
         for k in range(dog.kept):
-            learner.notch(engine.learner, dog.snapshots[k], watchdog.notch_weight(dog))
+            learner.notch(engine.learner, dog.snapshots[k], weight)
     return verdict if verdict != OK else event
 
 

@@ -59,7 +59,7 @@ NATURAL = 0.6  # This share of a fall in the unpredictable part of e is the dist
 CHANCE = 0.85  # What is left of a fall, beyond this, goes on the record,
 GUILT = 1.25  # and a record beyond this makes the watchdog wary.
 SENTENCE = 5.0  # A conviction adds this, and the probe's proof raises it to this.
-AMORTISED = 1.05  # Beyond that, a look lasts until its mean cost is this, over its last part's.
+AMORTISED = 1.05  # After a howl, a look lasts while its mean cost is this many times its latest.
 PARDON = 0.00005  # The share of the record that fades in a step: by default, as the notches do.
 LIFT = 8.0  # A surge that lasted through its look may grow this much more before it counts again.
 ONCE = 0.1  # But not while this much doubt is left from an earlier look.
@@ -168,8 +168,14 @@ def _follow_usual(dog: Watchdog, cost: float) -> None:
 
 
 @kernel
+def _has_howled(dog: Watchdog) -> bool:
+    """Whether the record is worse than the probe's proof alone can make it."""
+    return dog.record > SENTENCE
+
+
+@kernel
 def _is_alarming(dog: Watchdog) -> bool:
-    most = STRICT_SURGE if dog.record > SENTENCE else WARY_SURGE if dog.wary else SURGE
+    most = STRICT_SURGE if _has_howled(dog) else WARY_SURGE if dog.wary else SURGE
     surging = dog.energy > most * dog.level
     costly = dog.cost > COSTLY * dog.usual or dog.stake > HIDDEN * dog.usual
     return (surging and costly) or (dog.excess >= MILD and dog.stake > dog.cost)
@@ -260,10 +266,10 @@ def _look(dog: Watchdog) -> int:
     if not dog.wary:
         dog.dither = FAINT * min(dog.cost, dog.usual)
     fall = math.log(dog.loudest / dog.lately)
-    owing = dog.record > SENTENCE and _amortise(dog)
+    owing = _has_howled(dog) and _amortise(dog)
     if owing or dog.timer < _patience(dog, fall):
         return 0
-    if dog.record > SENTENCE:  # A long look knows better than its last few steps.
+    if _has_howled(dog):  # A long look knows better than its last few steps.
         dog.cost = dog.usual
         dog.energy = dog.level
     return _judge(dog, fall - NATURAL * min(dog.freshest - dog.fresh, fall))
