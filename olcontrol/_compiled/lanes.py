@@ -42,6 +42,17 @@ def _fma(builder: Any, scalar: Any, value: Any, total: Any) -> Any:
     return builder.fadd(product, total, flags=_FUSED)
 
 
+def _column(builder: Any, matrix: View, row: Any, column: Any) -> Any:
+    lanes = _FLOATS(ir.Undefined)
+    for k in range(LANES):
+        start = builder.gep(
+            matrix.data, [builder.mul(builder.add(row, WORD(k)), matrix.strides[0])]
+        )
+        place = Place(builder.gep(start, [builder.mul(column, ADJACENT)]), REAL, "arrays")
+        lanes = builder.insert_element(lanes, read(builder, place), ir.IntType(32)(k))
+    return lanes
+
+
 def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
     place, left = _place(builder, row, start), builder.sub(row.shape[0], start)
     old = read(builder, place)
@@ -59,8 +70,10 @@ def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
 # load(row, start) is row[start : start + 4], and fma(a, lanes, total) is a * lanes + total.
 # store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
 # put(row, start, value) writes all four, and checks nothing.
+# column(matrix, i, j) is matrix[i : i + 4, j].
 load: Any = _Primitive(build=lambda builder, *at: read(builder, _place(builder, *at)))
 put: Any = _Primitive(build=lambda b, row, start, value: write(b, _place(b, row, start), value))
+column: Any = _Primitive(build=_column)
 store: Any = _Primitive(build=_store)
 fma: Any = _Primitive(build=_fma)
 zeros: Any = _Primitive(build=lambda builder: _FLOATS(None))

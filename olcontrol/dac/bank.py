@@ -7,7 +7,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol._compiled.algebra import blend
 from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, fma, load, put, zeros
+from olcontrol._compiled.lanes import LANES, column, fma, load, put, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
@@ -76,11 +76,13 @@ def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> No
     blend(bank[:width], 0.0, 1.0, feed)
 
 
-def _advance_lanes(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
-    width = len(feeds[0])
+def _advance_lanes(
+    banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector
+) -> None:
+    width = len(feeds)
     lags = len(banks[0]) - len(poles) * width
     if lags <= 0 or width % LANES != 0:
-        _advance_each(banks, feeds, poles, gains)
+        _advance_each(banks, feeds, poles, gains, work)
         return
     tapped = min(TAP * width, lags) - width
     for block in range(width // LANES):
@@ -99,8 +101,8 @@ def _advance_lanes(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -
                 put(lower, lags + f * width, fma(gain, low, fma(pole, below, zeros())))
                 high = fma(-pole, high, fma(gain, above, zeros()))
                 low = fma(-pole, low, fma(gain, below, zeros()))
-            high = load(feeds[2 * pair], LANES * block)
-            low = load(feeds[last], LANES * block)
+            high = column(feeds, LANES * block, 2 * pair)
+            low = column(feeds, LANES * block, last)
             j = 0
             while j < lags:
                 above = load(upper, j)
@@ -113,12 +115,14 @@ def _advance_lanes(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -
 
 
 @kernel
-def _advance_each(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
+def _advance_each(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector) -> None:
     for i in range(len(banks)):
-        advance_bank(banks[i], feeds[i], poles, gains)
+        for j in range(len(feeds)):
+            work[j] = feeds[j, i]
+        advance_bank(banks[i], work, poles, gains)
 
 
 @accelerated(_advance_lanes)
-def advance_banks(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector) -> None:
-    """`advance_bank` for each row."""
-    _advance_each(banks, feeds, poles, gains)
+def advance_banks(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector) -> None:
+    """`advance_bank` for each row, fed by a column of ``feeds``. ``work`` is as long as one."""
+    _advance_each(banks, feeds, poles, gains, work)

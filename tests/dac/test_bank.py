@@ -18,13 +18,14 @@ class Banks(Part):
     slow: int = setting()
     poles: Vector = setting("slow")
     gains: Vector = setting("slow")
-    feeds: Matrix = state("rows", "width")
+    feeds: Matrix = state("width", "rows")
+    work: Vector = state("width")
     banks: Matrix = state("rows", "length")
 
 
 @jit.kernel
 def _step(part: Banks) -> int:
-    advance_banks(part.banks, part.feeds, part.poles, part.gains)
+    advance_banks(part.banks, part.feeds, part.poles, part.gains, part.work)
     return 0
 
 
@@ -36,7 +37,7 @@ def test_each_row_steps_its_interleaved_banks(rows, width, lags):
     z, feeds = rng.normal(size=(rows, len(b), width)), rng.normal(size=(rows, width))
     part = Banks(rows=rows, width=width, length=z[0].size, slow=len(SLOW_POLES))
     part.poles, part.gains = SLOW_POLES, np.sqrt(1 - SLOW_POLES**2)
-    part.banks, part.feeds = z.reshape(rows, -1), feeds
+    part.banks, part.feeds = z.reshape(rows, -1), feeds.T
     jit.kernel_entry(_step, "int64")((jit.handle(part),))
     expected = Az @ z + b[:, None] * feeds[:, None]
     assert_allclose(part.banks, expected.reshape(rows, -1), atol=1e-12)

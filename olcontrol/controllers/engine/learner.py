@@ -59,7 +59,7 @@ class Learner(Part):
     lean: Vector = state("m")  # S g, at the step of phi.
     prices: Vector = scratch("views")
     responses: Matrix = scratch("pairs", "outputs")
-    feeds: Matrix = scratch("views", "pairs")
+    feed: Vector = scratch("m")
 
 
 @kernel
@@ -119,14 +119,13 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
             response = learner.responses[c * m + j]
             blend(response, 1.0, values[c], learner.entry[j])
             blend(learner.Y[c * m + j], 0.0, 1.0, response)
-            for i in range(learner.views):
-                learner.feeds[i, c * m + j] = response[learner.first_view + i]
     for c in range(active):
         first = int(learner.starts[c])
         last = int(learner.starts[c + 1])
         advance_bank(learner.phi[first:last], values[c : c + 1], learner.poles, learner.gains)
-        feeds = learner.feeds[0:, c * m : c * m + m]
-        advance_banks(learner.Z[0:, first * m : last * m], feeds, learner.poles, learner.gains)
+        feeds = learner.responses[c * m : c * m + m, learner.first_view :]
+        banks = learner.Z[0:, first * m : last * m]
+        advance_banks(banks, feeds, learner.poles, learner.gains, learner.feed)
 
 
 @kernel
