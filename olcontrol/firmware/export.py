@@ -15,6 +15,7 @@ import olcontrol
 from olcontrol.controllers import ports
 from olcontrol.controllers.engine import ledger, shadows, status, step, watchdog
 from olcontrol.controllers.engine.blueprint import Blueprint
+from olcontrol.controllers.engine.whole import Engine
 from olcontrol.firmware import layout, syntax
 from olcontrol.firmware.functions import translate
 from olcontrol.firmware.program import Program
@@ -62,7 +63,7 @@ class Firmware:
         )
 
 
-def generate(engine: step.Engine, blueprint: Blueprint, name: str, precision: str) -> Firmware:
+def generate(engine: Engine, blueprint: Blueprint, name: str, precision: str) -> Firmware:
     """The controller in its present state."""
     _check(engine, blueprint, name, precision)
     dt = blueprint.problem.plant.dt
@@ -81,7 +82,7 @@ def generate(engine: step.Engine, blueprint: Blueprint, name: str, precision: st
     }
     public = syntax.names_in(_render("h", **fields, structs="", engine=""))
     program = Program(engine, name, precision, public)
-    fields |= {"engine": program.tag(step.Engine), "ports": program.tag(ports.Ports)}
+    fields |= {"engine": program.tag(Engine), "ports": program.tag(ports.Ports)}
     header = _render("h", **fields, structs=layout.structs(program))
     fields["kernels"] = {entry.__name__: translate(program, entry).name for entry in _ENTRIES}
     fields["filling"] = layout.filling(program, "s->engine.")
@@ -90,7 +91,7 @@ def generate(engine: step.Engine, blueprint: Blueprint, name: str, precision: st
     return Firmware(name, header, source, fields["ram"], program.table_bytes(needed))
 
 
-def _check(engine: step.Engine, blueprint: Blueprint, name: Any, precision: Any) -> None:
+def _check(engine: Engine, blueprint: Blueprint, name: Any, precision: Any) -> None:
     if not isinstance(blueprint.problem.base, Law):
         raise ValueError(
             "base is a Python callable, which cannot be written as C. Give improve its linear "

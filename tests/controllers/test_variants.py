@@ -4,7 +4,7 @@ import control
 import pytest
 from helpers import CASES, load_case
 from loops import LOOPS, load_loop, servo
-from mishaps import detuned
+from mishaps import blurred, detuned, twinned
 
 import olcontrol
 
@@ -19,17 +19,11 @@ def test_told_the_variants_it_pays_on_each(name, most):
         assert share <= (0.86 if "open" in variant else most), variant
 
 
-@pytest.mark.parametrize("name", ["hdd_dual_stage", "anc_headphone"])
+@pytest.mark.parametrize("name", ["hdd_dual_stage", "anc_headphone", "steering_mirror"])
 @pytest.mark.slow
 def test_not_told_the_variants_it_costs_at_most_three_times_the_base(name):
     for variant, (share, late) in load_loop(name).variant_shares().items():
         assert share <= 3, variant
-        assert late <= 1.05, variant
-
-
-@pytest.mark.slow
-def test_a_mirror_that_keeps_howling_ends_no_worse_than_the_base():
-    for variant, (_, late) in load_loop("steering_mirror").variant_shares().items():
         assert late <= 1.05, variant
 
 
@@ -38,7 +32,7 @@ def test_a_mirror_that_keeps_howling_ends_no_worse_than_the_base():
 def test_a_resonance_that_swells_after_the_stop_is_not_taken_for_an_earthquake(start):
     """To be taken for one costs above 1e5 times the base."""
     later = load_loop("steering_mirror").started_at(start)
-    assert max(share for share, _ in later.variant_shares().values()) < 50
+    assert max(share for share, _ in later.variant_shares().values()) <= 3
 
 
 def test_a_variant_that_the_base_loses_is_left_out_by_name():
@@ -68,6 +62,20 @@ def test_nine_in_ten_servos_whose_resonances_have_moved_end_no_worse_than_the_ba
         own, base = (trial.costs(each, **real)[3000:] for each in (trial.learner(), trial.plain()))
         shares.append(own.sum() / base.sum())
     assert sum(share <= 1.05 for share in shares) >= 36
+
+
+@pytest.mark.parametrize("seed", [127, 158, 181])
+def test_a_sharp_resonance_where_the_disturbance_is_quiet_is_heard_in_time(seed):
+    """Judged by the total energy alone, each costs above 1e5 times the base."""
+    trial, real = twinned(seed)
+    assert trial.cost(trial.learner(), **real) <= 3 * trial.cost(trial.plain(), **real)
+
+
+@pytest.mark.parametrize("seed", [88, 149, 195])
+def test_a_ripple_that_stops_with_the_feed_forward_does_not_cost_the_saving(seed):
+    """The timbre shifts in each. To be convicted for that costs above 0.8 of the base."""
+    trial, real = blurred(seed)
+    assert trial.cost(trial.learner(), **real) <= 0.25 * trial.cost(trial.plain(), **real)
 
 
 def unguarded(controller):

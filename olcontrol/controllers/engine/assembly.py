@@ -24,8 +24,9 @@ from olcontrol.controllers.engine.probe import LAGS, Probe
 from olcontrol.controllers.engine.reference import Reference
 from olcontrol.controllers.engine.shadows import LATEST, Shadows
 from olcontrol.controllers.engine.start import Start
-from olcontrol.controllers.engine.step import Engine
+from olcontrol.controllers.engine.timbre import Timbre
 from olcontrol.controllers.engine.watchdog import SNAPSHOTS, Watchdog
+from olcontrol.controllers.engine.whole import Engine
 from olcontrol.controllers.problem import Problem
 from olcontrol.dac.bank import SLOW_POLES, TAP, weighted_gram
 from olcontrol.linear.feedback import Law
@@ -111,6 +112,7 @@ def assemble(blueprint: Blueprint) -> Engine:
         ledger=Ledger(count=shadows.count, dead=dead),
         alibi=_alibi(problem, dead.any()),
         novelty=_novelty(problem),
+        timbre=Timbre(p=plant.p, size=ORDER + 1),
         probe=_probe(problem),
         watchdog=Watchdog(features=learner.features, kept=SNAPSHOTS, settling=_settling(problem)),
         m=plant.m,

@@ -9,7 +9,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.controllers.callables import copied, numbers_of, require_savable, restore_numbers
 from olcontrol.controllers.engine.blueprint import Blueprint, default_labels
-from olcontrol.controllers.engine.step import Engine
+from olcontrol.controllers.engine.whole import Engine
 from olcontrol.dac.bank import SLOW_POLES, long_bank
 from olcontrol.linear.feedback import Law, with_transit
 

@@ -1,5 +1,7 @@
 """Read older formats into today's parts.
 
+Version 4 had no timbre, and one field for the watchdog's `excess` and `paid`.
+
 Version 3 had no samples waiting to be added to V.
 
 Version 2 had another watchdog, and kept its notches inside V, where they stay.
@@ -19,8 +21,8 @@ from olcontrol.controllers.engine import ledger
 from olcontrol.controllers.engine.assembly import join, views
 from olcontrol.controllers.engine.blueprint import Blueprint, draw_up
 from olcontrol.controllers.engine.channels import WINDOW
-from olcontrol.controllers.engine.step import Engine
 from olcontrol.controllers.engine.watchdog import LONG, SENTENCE
+from olcontrol.controllers.engine.whole import Engine
 from olcontrol.controllers.problem import Problem
 from olcontrol.dac.bank import FILTERS
 from olcontrol.linear.lqr import Regulator
@@ -29,10 +31,21 @@ _LANES = 8  # Version 1 kept this many candidates, and this many signals' banks 
 _KEPT = [0, 1, 2, 3, 4, 5, 7]  # Its candidates that remain. The other's weight goes to the last.
 
 
+def _with_zeros(arrays: dict[str, Array], engine: Engine, *added: str) -> dict[str, Array]:
+    """The arrays, and zeros for the state whose names begin so."""
+    state = engine.arrays("state").items()
+    return arrays | {f"state.{k}": np.zeros_like(v) for k, v in state if k.startswith(added)}
+
+
+def from_version_4(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
+    """The arrays as version 5 has them. No timbre is known until the next onset or long look."""
+    arrays = _with_zeros(arrays, engine, "timbre.", "watchdog.shrill", "watchdog.shrillest")
+    return arrays | {"state.watchdog.paid": arrays["state.watchdog.excess"]}
+
+
 def from_version_3(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
     """The arrays as version 4 has them."""
-    pending = np.zeros_like(engine.learner.pending)
-    return arrays | {"state.learner.waiting": np.asarray(0), "state.learner.pending": pending}
+    return _with_zeros(arrays, engine, "learner.waiting", "learner.pending")
 
 
 def from_version_2(arrays: dict[str, Array]) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from olcontrol._compiled.part import Count, Total
 from olcontrol.controllers.engine import ledger, watchdog
 from olcontrol.controllers.engine.blueprint import Blueprint
-from olcontrol.controllers.engine.step import Engine
+from olcontrol.controllers.engine.whole import Engine
 
 IDLE = 32  # Steps without a lesson after which the mode is "waiting".
 MODES = ("learning", "waiting", "paused", "fallback", "retrying")
@@ -16,8 +16,9 @@ LEARNING, WAITING, PAUSED, FALLBACK, RETRYING = range(len(MODES))
 EVENTS = {
     watchdog.ALARM: (
         logging.INFO,
-        "The loop has grown louder. Running {base} alone, to see whether the disturbance, the "
-        "model or an actuator is the cause. If the loop has howled before, this can take long.",
+        "The loop has grown louder or changed its pitch. Running {base} alone, to see whether the "
+        "disturbance, the model or an actuator is the cause. If the loop has howled before, this "
+        "can take long.",
     ),
     watchdog.CONVICTED: (
         logging.WARNING,

@@ -1,4 +1,4 @@
-"""One step of the learning controller. Only these kernels see more than their own part."""
+"""One step of the learning controller. Only these kernels and `oversight` see several parts."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import math
 
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
 from olcontrol._compiled.jit import kernel
-from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol.controllers.actuator import Actuator, limited, note_applied, send
+from olcontrol.controllers.actuator import limited, note_applied, send
 from olcontrol.controllers.engine import (
     alibi,
     caution,
@@ -17,82 +16,22 @@ from olcontrol.controllers.engine import (
     learner,
     ledger,
     mixture,
-    novelty,
+    oversight,
     probe,
     shadows,
     watchdog,
 )
-from olcontrol.controllers.engine.alibi import Alibi
-from olcontrol.controllers.engine.caution import Caution
-from olcontrol.controllers.engine.channels import Channels
-from olcontrol.controllers.engine.governor import Governor
-from olcontrol.controllers.engine.leader import Leader
-from olcontrol.controllers.engine.learner import Learner
-from olcontrol.controllers.engine.ledger import REPAID, Ledger
-from olcontrol.controllers.engine.mixture import Mixture
-from olcontrol.controllers.engine.novelty import Novelty
-from olcontrol.controllers.engine.probe import Probe
-from olcontrol.controllers.engine.reference import Reference, update_trim
-from olcontrol.controllers.engine.shadows import Shadows
-from olcontrol.controllers.engine.start import Start, is_disturbed
-from olcontrol.controllers.engine.watchdog import Watchdog
-from olcontrol.controllers.estimator import Estimator, estimate, persistence, regulate
-from olcontrol.controllers.ports import OK, Ports
+from olcontrol.controllers.engine.reference import update_trim
+from olcontrol.controllers.engine.start import is_disturbed
+from olcontrol.controllers.engine.whole import LULL, Engine, features
+from olcontrol.controllers.estimator import estimate, persistence, regulate
+from olcontrol.controllers.ports import OK
 
 QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
-LULL = 256  # So many quiet samples in a row are a new regime; so many silent ones, a pause.
 BET = 0.02  # The share of its winnings that the learner may stake in one step.
 WAGER = 0.035  # The same, beyond the watchdog's allowance.
 TIDY = 64  # Steps between clean-ups.
-REVIEW = 8  # Steps between fits of the novelty.
 WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
-
-
-class Engine(Part):
-    """All the parts, and the signals that pass between them."""
-
-    ports: Ports
-    actuator: Actuator
-    reference: Reference
-    estimator: Estimator
-    start: Start
-    shadows: Shadows
-    channels: Channels
-    learner: Learner
-    leader: Leader
-    mixture: Mixture
-    caution: Caution
-    governor: Governor
-    ledger: Ledger
-    alibi: Alibi
-    novelty: Novelty
-    probe: Probe
-    watchdog: Watchdog
-    m: int = setting()
-    n: int = setting()  # With the inputs in transit.
-    drivers: int = setting()
-    inputs: int = setting()  # The learner's channels.
-    gaps: int = setting()  # The entries of g: m, or 0 if the base is LQR.
-    guarded: int = setting()  # 0 only to measure what safety costs.
-    optimism: float = setting()
-    K: Matrix = setting("n", "m")  # K'
-    S: Matrix = setting("m", "m")
-    paused: int = state(most=1)
-    quiet_run: int = state(most=LULL)
-    silent_run: int = state(most=LULL)
-    signals: Vector = state("inputs")  # (g, the user's signals, d)
-    idle: int = state(most=LULL)  # Steps since a sample taught anything.
-    trust: float = state()
-    last_event: int = state(most=REPAID)
-    half: int = scratch()
-    energy: float = scratch()
-    known: int = scratch()
-    drive: Vector = scratch("drivers")  # (e, g)
-    x: Vector = scratch("n")
-    nominal: Vector = scratch("m")
-    restrained: Vector = scratch("m")
-    last: Vector = scratch("m")
-    v: Vector = scratch("m")
 
 
 @kernel
@@ -217,11 +156,6 @@ def _tidy(engine: Engine) -> None:
 
 
 @kernel
-def _features(engine: Engine) -> int:
-    return int(engine.learner.starts[engine.leader.extra + engine.channels.rank])
-
-
-@kernel
 def _cut(engine: Engine, share: float, most: float) -> float:
     """Scale v by ``share``, or further if its stake would pass ``most``. Return the stake."""
     stake = quadratic(engine.mixture.S, engine.v, engine.last)
@@ -234,7 +168,7 @@ def _cut(engine: Engine, share: float, most: float) -> float:
 @kernel
 def _decide(engine: Engine) -> float:
     """Set the feed-forward v, cut to what safety allows. Return its stake, v'Sv."""
-    phi = engine.learner.phi[: _features(engine)]
+    phi = engine.learner.phi[: features(engine)]
     means = LARGEST * LARGEST
     if not engine.paused:  # Bet no more than one step's disturbance costs, and some winnings.
         means = max(engine.channels.level, engine.energy) + BET * max(engine.mixture.winnings, 0.0)
@@ -280,66 +214,14 @@ def _send(engine: Engine) -> None:
 
 
 @kernel
-def _gather_evidence(engine: Engine) -> None:
-    """Whiten e, for the probe and for the alibi."""
-    novelty.record(engine.novelty, engine.estimator.e)
-    if engine.probe.listening > 0:
-        novelty.whiten(engine.novelty, engine.drive[: engine.ports.p])
-        probe.listen(engine.probe, engine.drive[: engine.ports.p])
-    looking = engine.watchdog.mode == watchdog.LOOKING
-    if looking and engine.watchdog.timer == novelty.ORDER + 1:  # Its lags are now all of the look.
-        novelty.restart(engine.novelty)
-    elif looking or engine.actuator.steps % REVIEW == 0:
-        unpredicted = novelty.refit(engine.novelty)
-        total = engine.novelty.moments[novelty.ORDER, novelty.ORDER] / engine.novelty.count
-        watchdog.review(engine.watchdog, total, unpredicted)
-        if engine.alibi.n > 0 and not looking:
-            alibi.weigh(engine.alibi, unpredicted, total, engine.watchdog.wary)
-
-
-@kernel
-def _account(engine: Engine, stake: float) -> int:
-    """Book the step's cost, and return any event."""
-    ports = engine.ports
-    dog = engine.watchdog
-    for i in range(ports.p):
-        engine.drive[i] = ports.y[i] - ports.y_ref[i]
-    cost = shadows.stage_cost(engine.shadows, engine.drive, ports.u, ports.u_ref)
-    event = ledger.settle(engine.ledger, cost, engine.shadows.costs, engine.alibi.verdict)
-    if not engine.guarded:
-        return OK
-    if engine.silent_run > 0 and dog.mode == watchdog.WATCHING:
-        dog.dither = 0.0
-        return event
-    watchdog.note(dog, cost, engine.shadows.costs[0], engine.energy, stake)
-    phi = engine.learner.phi[: _features(engine)]
-    doubted = engine.alibi.n > 0 and engine.alibi.verdict != alibi.ALIVE
-    verdict = watchdog.watch(dog, phi, cost, engine.probe.evidence, doubted and engine.trust < 1.0)
-    if engine.probe.evidence > watchdog.PROOF:
-        probe.restart(engine.probe)
-    convicted = verdict == watchdog.CONVICTED
-    # In a look, the learner takes the ringing of a howl for a disturbance, to be cancelled.
-    if (convicted or (verdict == watchdog.ACQUITTED and dog.wary)) and not engine.paused:
-        learner.forget(engine.learner, 1.0)
-        mixture.forget(engine.mixture)
-    if convicted and not engine.paused:
-        engine.leader.centred = 0
-        engine.leader.candidate = 0  # The solve under way knows nothing of the notches.
-        weight = watchdog.notch_weight(dog)
-        for k in range(dog.kept):
-            learner.notch(engine.learner, dog.snapshots[k], weight)
-    return verdict if verdict != OK else event
-
-
-@kernel
 def act(engine: Engine) -> int:
     """Finish the step, once each copy of the base has run. Return an event, or OK."""
     _follow_base(engine)
     _listen(engine)
-    _gather_evidence(engine)
+    oversight.gather_evidence(engine)
     stake = _decide(engine)
     _send(engine)
-    event = _account(engine, stake)
+    event = oversight.account(engine, stake)
     _tidy(engine)
     if event != OK:
         engine.last_event = event

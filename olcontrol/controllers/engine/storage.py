@@ -13,7 +13,7 @@ from olcontrol.controllers.callables import Function, numbers_of, require_savabl
 from olcontrol.controllers.engine import migration
 from olcontrol.controllers.engine.blueprint import MOST_LAGS, MOST_SIGNALS, Blueprint
 from olcontrol.controllers.engine.shadows import LATEST
-from olcontrol.controllers.engine.step import Engine
+from olcontrol.controllers.engine.whole import Engine
 from olcontrol.controllers.problem import Loop, Problem
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.leaks import Leak
@@ -22,7 +22,7 @@ from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, checked_plant
 
 # Any change to a part's state needs a new version, with a migration and a fixture.
-VERSION = 4
+VERSION = 5
 _LIMITS = ("u_min", "u_max", "du_max")
 
 
@@ -124,6 +124,8 @@ def restore(
             arrays = migration.from_version_2(arrays)
         if arrays["version"] <= 3:
             arrays = migration.from_version_3(arrays, engine)
+        if arrays["version"] <= 4:
+            arrays = migration.from_version_4(arrays, engine)
         for name, view in engine.arrays("state").items():
             if arrays[f"state.{name}"].shape != view.shape:
                 raise ValueError(f"its {name} has the wrong shape")

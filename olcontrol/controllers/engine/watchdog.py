@@ -34,6 +34,8 @@ HIDDEN = 50.0  # or the stake is this many: a howl may build up in the model alo
 SLACK = 1.25  # Cost beyond this many times the usual adds up as excess.
 SUSPECT, EXCESS = 80.0, 100.0  # The excess at which the probe starts, and the most there can be,
 MILD = 360.0  # but for a wary watchdog, which at this much looks without a surge.
+TUNING = 25  # Or its timbre shifts from what it was in so many steps of a new level,
+VETTING = 100  # or at the end of a look this long.
 
 # The probe.
 FAINT = 0.02  # It costs this share of the cost,
@@ -51,6 +53,7 @@ WARY_TIME = 0.4  # The suspicion that goes with being wary.
 TAIL = 5.0  # A peak fades by this power of the look's length, so that a beat is not a fall.
 RING, RINGS = 3.0, 8.0  # If it falls but is still this much too loud, look this many times as long.
 ECHO = 250.0  # An e that reaches this many times the loudest stake ends the look at once.
+QUICK, DROP = 20, 0.5  # So does a new pitch that falls by this much in so many steps: it is mild.
 DOUBT, GROW, FORGIVE = 0.25, 2.2, 0.0005  # What a look adds to doubt, its factor, and its fading.
 RELAPSE, PAROLE = 1000.0, 30.0  # Steps added, per doubt, for an alarm this soon after a look.
 
@@ -87,7 +90,7 @@ class Watchdog(Part):
     level: float = state()  # and of e.
     vetted: float = state()  # The level that is known not to be the learner's doing.
     rising: float = state()  # Steps for which e has been above its level.
-    excess: float = state()  # In a look, the sum of its costs.
+    excess: float = state()
     dither: float = state()  # What the probe is to cost.
     reviews: int = state()
     fresh: float = state()  # The log of the energy in e that its past does not predict,
@@ -97,6 +100,9 @@ class Watchdog(Part):
     early: float = state()  # In a look: the peak energy of its first steps,
     loudest: float = state()  # and the peak of cost and energy together, in all of it
     lately: float = state()  # and in its last part.
+    paid: float = state()  # The sum of its costs.
+    shrill: float = state()  # After a shift in timbre, and else 0: the new pitch's loudness,
+    shrillest: float = state()  # and its peak.
     record: float = state()  # The evidence against the model, fading.
     wary: int = state(most=1)  # Whether that is enough to doubt it.
     doubt: float = state()  # Each look makes the next longer.
@@ -141,6 +147,14 @@ def note(dog: Watchdog, cost: float, claimed: float, energy: float, stake: float
 
 
 @kernel
+def note_pitch(dog: Watchdog, shrill: float, shifted: bool) -> None:
+    """Follow a new pitch from the step at which the timbre shifts, unless the probe made it."""
+    if dog.shrillest > 0.0 or (shifted and dog.dither == 0.0):
+        dog.shrill = shrill
+        dog.shrillest = max(dog.shrillest, shrill)
+
+
+@kernel
 def review(dog: Watchdog, total: float, unpredicted: float) -> None:
     """Note the energy in e, and how much of it its own past does not predict."""
     if unpredicted > 0.0 and total > 1e10 * SMALLEST * SMALLEST:
@@ -178,7 +192,8 @@ def _is_alarming(dog: Watchdog) -> bool:
     most = STRICT_SURGE if _has_howled(dog) else WARY_SURGE if dog.wary else SURGE
     surging = dog.energy > most * dog.level
     costly = dog.cost > COSTLY * dog.usual or dog.stake > HIDDEN * dog.usual
-    return (surging and costly) or (dog.excess >= MILD and dog.stake > dog.cost)
+    lingering = dog.excess >= MILD and dog.stake > dog.cost
+    return (surging and costly) or lingering or dog.shrillest > 0.0
 
 
 @kernel
@@ -191,8 +206,8 @@ def _unexplained(dog: Watchdog) -> float:
     growth = math.log(dog.energy / dog.early)
     if growth > 0.0:
         kept = growth / max(dog.timer - EARLY, 1.0) * (dog.rising + EARLY) / surge
-        growth *= 0.0 if dog.wary else 2.0 * min(kept, 1.0)
-    return dog.purity - dog.usual_purity - growth - SIZE * surge
+        growth *= 0.0 if dog.wary or dog.shrillest > 0.0 else 2.0 * min(kept, 1.0)
+    return dog.purity - dog.usual_purity - growth - SIZE * surge + math.log(1.0 + dog.shrillest)
 
 
 @kernel
@@ -217,6 +232,8 @@ def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
     dog.usual = usual
     dog.level = level
     dog.vetted = level
+    dog.shrill = 0.0
+    dog.shrillest = 0.0
     dog.mode = WATCHING
     dog.timer = 0
     dog.rising = 0.0
@@ -229,7 +246,7 @@ def _release(dog: Watchdog, usual: float, level: float, event: int) -> int:
 def _judge(dog: Watchdog, fall: float) -> int:
     """A burst may also end by chance, so it takes a deep fall, or several, to convict."""
     lasted = min(dog.energy / dog.early, 1.0)
-    lift = 1.0 if dog.wary or dog.doubt > ONCE else max(LIFT * lasted, 1.0)
+    lift = 1.0 if dog.wary or dog.doubt > ONCE or dog.shrillest > 0.0 else max(LIFT * lasted, 1.0)
     dog.record += max(fall - CHANCE, 0.0)
     if fall > CHANCE and dog.record > GUILT:
         dog.record += SENTENCE
@@ -247,14 +264,14 @@ def _amortise(dog: Watchdog) -> bool:
     rate = TAIL / (dog.timer + TAIL)
     dog.usual += rate * (dog.cost - dog.usual)
     dog.level += rate * (dog.energy - dog.level)
-    dog.excess += dog.cost
-    return dog.excess > AMORTISED * dog.timer * dog.usual
+    dog.paid += dog.cost
+    return dog.paid > AMORTISED * dog.timer * dog.usual
 
 
 @kernel
 def _look(dog: Watchdog) -> int:
     """Follow the surge while the feed-forward is off."""
-    loudness = dog.energy + dog.cost
+    loudness = dog.energy + dog.cost + dog.shrill * dog.level
     dog.loudest = max(dog.loudest, loudness)
     dog.lately = max(loudness, dog.lately * dog.timer / (dog.timer + TAIL))
     dog.freshest = dog.fresh if dog.timer < SHORT else max(dog.freshest, dog.fresh)
@@ -263,7 +280,10 @@ def _look(dog: Watchdog) -> int:
     if dog.energy > ECHO * (1.0 + dog.relapse) * dog.peak:
         dog.trust = 1.0
         return _release(dog, max(dog.usual, LIFT * dog.cost), LIFT * dog.energy, ACQUITTED)
-    if not dog.wary:
+    if dog.timer <= QUICK and dog.shrill < DROP * dog.shrillest:
+        dog.trust = 1.0
+        return _release(dog, dog.usual, dog.level, ACQUITTED)
+    if not dog.wary and dog.shrillest == 0.0:  # The probe would keep a new pitch ringing.
         dog.dither = FAINT * min(dog.cost, dog.usual)
     fall = math.log(dog.loudest / dog.lately)
     owing = _has_howled(dog) and _amortise(dog)
@@ -290,7 +310,7 @@ def _raise_alarm(dog: Watchdog) -> int:
     dog.relapse = RELAPSE * dog.doubt * math.exp(-min(dog.timer / PAROLE, 20.0))
     dog.mode = LOOKING
     dog.timer = 0
-    dog.excess = 0.0
+    dog.paid = 0.0
     dog.loudest = 0.0
     dog.early = 0.0
     dog.peak = max(dog.peak, dog.level)
