@@ -38,11 +38,10 @@ def shares(loop):
     base, known = loop.alone(), loop.run(loop.improve())
     y, u = loop.by_hand(lambda t, y: base(y))
     size = np.sqrt(np.mean((u if u.any() else known.u.T) ** 2, axis=0))
-    dither, base = olcontrol.disturbances.dither(ROWS, len(size), size=size), loop.alone()
-    logged = loop.by_hand(lambda t, y: base(y) + dither[:, t], d=loop.d[:ROWS])
+    logged = loop.logged(olcontrol.disturbances.dither(ROWS, len(size), size=size))
     plain = loop.stage_costs(y, u).sum()
     try:
-        model = olcontrol.identify(*logged[::-1], loop.sys.dt)
+        model = olcontrol.identify(*logged, loop.sys.dt)
         made = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
         own = loop.costs(made).sum()
     except ValueError:

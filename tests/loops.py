@@ -83,6 +83,11 @@ class Loop:
             x = sys.A @ x + sys.B @ us[-1] + (self.E @ row if self.E.any() else 0)
         return np.array(ys), np.array(us)
 
+    def logged(self, dither):
+        """Inputs and outputs under the base plus this dither, for as long as it lasts."""
+        base = self.alone()
+        return self.by_hand(lambda t, y: base(y) + dither[:, t], d=self.d[: dither.shape[1]])[::-1]
+
     def stage_costs(self, y, u):
         return np.sum(y @ self.Q * y, axis=1) + np.sum(u @ self.R * u, axis=1)
 

@@ -1,8 +1,10 @@
-"""Whether a log can tell the plant at all. Signals are of unit size, with a row a step."""
+"""Whether a log can tell the plant, and where. Signals are of unit size, with a row a step."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import fft
+from scipy.signal import welch
 
 from olcontrol._checks import Array
 from olcontrol.identification.regression import first_effects, lagged, longest, regress, surprises
@@ -11,7 +13,8 @@ CURE = (
     "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
     "log the sum"
 )
-_SLIGHT = 0.03  # Of an input: less than this may be rounding, and no dither.
+SLIGHT = 0.03  # Of an input: less than this may be rounding, and no dither.
+_WILD = 15.0  # Standard deviations. One such reading can drown a whole log.
 
 
 def _rounding(signal: Array) -> Array:
@@ -25,7 +28,7 @@ def _is_determined(u: Array, y: Array, lags: int) -> Array:
     weights, left = regress(u[lags:], np.hstack([lagged(np.hstack([u, y]), lags), y[lags:]]))
     spread = np.r_[0, np.tile(errors, lags), errors[u.shape[1] :]]
     floor = np.sqrt(spread**2 @ weights**2 + errors[: u.shape[1]] ** 2)
-    return np.asarray(left.std(axis=0) < np.clip(2 * floor, 1e-6, _SLIGHT))
+    return np.asarray(left.std(axis=0) < np.clip(2 * floor, 1e-6, SLIGHT))
 
 
 def _is_sweep(u: Array, y: Array, lags: int) -> bool:
@@ -34,7 +37,7 @@ def _is_sweep(u: Array, y: Array, lags: int) -> bool:
     strengths = np.linalg.svd(past[:, 1:], compute_uv=False)
     rich = np.sum(strengths > 1e-2 * strengths[0]) >= 12 * u.shape[1]
     own, law = regress(u[lags:], past)[1].std(axis=0), surprises(u, y, min(lags, 10)).std(axis=0)
-    return bool(rich and own.max() < _SLIGHT and (law > own / 2).any())
+    return bool(rich and own.max() < SLIGHT and (law > own / 2).any())
 
 
 def delay(u: Array, y: Array, inputs: list[str]) -> int:
@@ -46,10 +49,16 @@ def delay(u: Array, y: Array, inputs: list[str]) -> int:
     if (determined.any() or None in firsts) and _is_sweep(u, y, lags):
         return 0
     for name, size, first, fixed in zip(inputs, sizes, firsts, determined, strict=True):
-        if fixed or (first is None and size < _SLIGHT):
+        if fixed or (first is None and size < SLIGHT):
             raise ValueError(
                 f"{name} is a function of the outputs, the other inputs or its own past, so the "
                 f"log cannot tell the plant from the controller or the disturbance. {CURE}."
+            )
+        if first is None and (wildest := np.abs(y).max()) > _WILD:
+            raise ValueError(
+                f"No effect of {name} shows, and an output has a reading {wildest:.0f} standard "
+                "deviations from its mean. If that is a glitch, put the reading before it in its "
+                "place. If not, use a larger dither or log for longer."
             )
         if first is None:
             raise ValueError(
@@ -57,3 +66,16 @@ def delay(u: Array, y: Array, inputs: list[str]) -> int:
                 f"tell the plant. {CURE}; if you did, make it larger or log for longer."
             )
     return min(filter(None, firsts)) - 1
+
+
+def filled(u: Array, floor: float) -> Array:
+    """The inputs, with a pulse that lifts their spectrum to that of white noise of this size.
+
+    It comes in mid-log, where no state at the ends of the log can cancel the response to it.
+    """
+    cycles, power = welch(u, window="blackmanharris", nperseg=min(len(u) // 4, 256), axis=0)
+    found = [np.interp(fft.rfftfreq(len(u)), cycles, each / 2) for each in power.T]
+    missing = np.maximum(floor**2 - np.transpose(found), 0)
+    pulses = fft.irfft(np.sqrt(len(u) * missing), len(u), axis=0).T
+    rows = len(u) * np.arange(1, len(pulses) + 1) // (len(pulses) + 1)  # One input at a time.
+    return np.asarray(u + np.transpose(list(map(np.roll, pulses, rows))))

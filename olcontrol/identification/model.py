@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
-from olcontrol.identification.search import Candidate, Log, neighbours, rebalanced, search
+from olcontrol.identification.search import Candidate, Log, calmed, neighbours, rebalanced, search
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
@@ -158,6 +158,7 @@ def _identified(
     early, whole = Log(u[:split], y[:split], spare), Log(u, y, spare)
     best = early.refitted(tried[0], lags)
     plain = rebalanced(early, best)
+    plain = plain and calmed(early, plain)
     unseen = Log(u[split - spare :], y[split - spare :], spare)
     likelihood, guess = unseen.carried_over(plain or best, 0)
     measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
@@ -168,7 +169,8 @@ def _identified(
     for i, rival in enumerate(tried[1:]):
         variants.append(system(whole.refitted(rival, lags).plant, f"runner-up {i + 1}"))
     if plain:
-        variants, best = [*variants, system(best.plant, "likeliest")], whole.refitted(plain, 0)
+        variants.append(system(best.plant, "likeliest"))
+        best = calmed(whole, whole.refitted(plain, 0))
     for plant, name in zip(whole.overlooked(best), inputs, strict=False):
         variants.append(system(plant, f"hidden response to {name.replace('.', '_')}"))
     fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)

@@ -45,7 +45,9 @@ def shelves(edges: Array, gains: Array) -> tuple[Array, Array, Array]:
     return A, B, C
 
 
-def with_overlooked(plant: Plant, law: Law, residual: Array, dither: Array) -> list[Plant]:
+def with_overlooked(
+    plant: Plant, law: Law, observer: Array, residual: Array, dither: Array
+) -> list[Plant]:
     """For each input, the plant plus the largest response to its dither that the log could hide.
 
     The dither is u less what the logged ``law`` makes of y. So that law holds each variant just as
@@ -61,14 +63,14 @@ def with_overlooked(plant: Plant, law: Law, residual: Array, dither: Array) -> l
         y = np.hstack([plant.sensor, direction @ C / size, np.zeros((p, k))])
         memory = np.eye(k, n + len(A) + k, n + len(A))
         fed_back = law.D @ y + law.C @ memory
-        # The law gives -u. Its first rows remember the input, so the dither is added to those.
+        # The law gives -u, so the dither is u + fed_back. The observer passes it to the state.
         step = np.vstack(
             [
                 np.pad(plant.A, ((0, 0), (0, len(A) + k))),
                 np.pad(A, ((0, 0), (n, k))) + B @ fed_back[j : j + 1],
-                law.A @ memory + law.B @ y + np.eye(k, m) @ fed_back,
+                law.A @ memory + law.B @ y + observer @ fed_back,
             ]
         )
-        entry = np.vstack([plant.B, B @ np.eye(1, m, j), np.eye(k, m)])
+        entry = np.vstack([plant.B, B @ np.eye(1, m, j), observer])
         found.append(Plant(step, entry, None, plant.dt, y))
     return found

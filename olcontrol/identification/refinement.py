@@ -59,9 +59,12 @@ class Noise:
 
 
 class Likelihood:
-    """Of one log, with a row a step, and a disturbance of so many lags."""
+    """Of one log, with a row a step, and a disturbance of so many lags. Rows may be weighted."""
 
-    def __init__(self, u: Array, y: Array, lags: int, stable: bool) -> None:
+    def __init__(
+        self, u: Array, y: Array, lags: int, stable: bool, weights: Array | None = None
+    ) -> None:
+        self._weights = np.ones((len(y) - lags, 1)) if weights is None else weights[lags:]
         self._u, self._y, self.lags, self.stable = u, y, lags, stable
         self._z = np.exp(2j * np.pi * fft.rfftfreq(len(y))[1:])  # Offsets are all at frequency 0.
         self._U = np.column_stack([fft.rfft(u, axis=0)[1:], self._z * np.sqrt(len(y))])
@@ -98,8 +101,8 @@ class Likelihood:
     def noise(self, guess: Guess) -> Noise:
         """The best account of what the guess leaves unexplained."""
         v = self._y - self.response(guess)
-        past = lagged(v, self.lags)
-        coefficients, residual = regress(v[self.lags :], past)
+        past = self._weights * lagged(v, self.lags)
+        coefficients, residual = regress(self._weights * v[self.lags :], past)
         return self._noise(coefficients[1:], residual, past)
 
     def cost(self, guess: Guess) -> float:
@@ -114,12 +117,13 @@ class Likelihood:
     def _columns(self, left: Array, right: Array) -> Array:
         """In time, each column of ``left`` times each of the signals ``right``."""
         products = left[:, :, :, None] * right[:, None, None, :]
-        return self._in_time(products.reshape(*left.shape[:2], -1))[self.lags :]
+        columns = self._in_time(products.reshape(*left.shape[:2], -1))[self.lags :]
+        return self._weights[:, None] * columns
 
     def _linear_fit(self, whitener: Array, left: Array, right: Array, target: Array) -> Array:
         columns = self._columns(whitener @ left, right)
         white = self._in_time(np.einsum("fpq,fq->fp", whitener, target))[self.lags :]
-        return regress(white.ravel(), columns.reshape(white.size, -1))[0]
+        return regress((self._weights * white).ravel(), columns.reshape(white.size, -1))[0]
 
     def with_ends(self, A: Array, B: Array, C: Array) -> Guess:
         """The plant, with the state at the ends that fits this log best."""
@@ -147,8 +151,9 @@ class Likelihood:
 
     def relocated(self, guess: Guess) -> Guess:
         """The best of a few steps of Steiglitz and McBride, which draw the poles to the plant's."""
-        past, p, m = lagged(np.hstack([self._u, self._y]), self.lags), *self._sizes()
-        coefficients, residual = regress(self._y[self.lags :], past)
+        past = self._weights * lagged(np.hstack([self._u, self._y]), self.lags)
+        p, m = self._y.shape[1], self._u.shape[1]
+        coefficients, residual = regress(self._weights * self._y[self.lags :], past)
         on_y = coefficients[1:].reshape(self.lags, m + p, p)[:, m:]
         whitener, guess = self._noise(on_y, residual, past).whitener, self.tamed(guess)
         tried = [(self.cost(guess), guess)]
@@ -160,9 +165,6 @@ class Likelihood:
             if np.isinf(tried[-1][0]):
                 break
         return min(tried, key=lambda pair: pair[0])[1]
-
-    def _sizes(self) -> tuple[int, int]:
-        return self._y.shape[1], self._u.shape[1]
 
     def slopes(self, guess: Guess) -> tuple[Array, Array]:
         """The information about a step, and the slope of the log-likelihood, the noise refitted."""

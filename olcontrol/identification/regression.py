@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, ndimage, stats
 
 from olcontrol._checks import Array
-from olcontrol.linear.feedback import Law
 
 MOST_LAGS = 60
 FLOOR = 1e-14  # Of a signal's variance: what is left below this is rounding.
+_WINDOW = 64  # Rows over which the disturbance's level is taken.
+_CALM, _STEADY = 15, 3.0  # A level within this many times this percentile of all is not loud.
 _CHANCE = 1e-6  # An effect counts if noise alone would show it less often than this.
 
 
@@ -56,14 +57,20 @@ def best_lags(u: Array, y: Array) -> int:
     return int(np.argmin(scores)) + 1
 
 
-def logged_feedback(u: Array, y: Array) -> Law:
-    """The linear controller that best explains the inputs. Its state is the past of u and y."""
-    lags, (m, p) = best_lags(y, u), (u.shape[1], y.shape[1])
-    weights = regress(u[lags:], np.hstack([y[lags:], lagged(np.hstack([u, y]), lags)]))[0].T
-    D, C = weights[:, :p], weights[:, p + 1 :]
-    A, B = np.eye(C.shape[1], k=-m - p), np.eye(C.shape[1], p, k=-m)
-    A[:m], B[:m] = C, D
-    return Law(A, B, -C, -D)
+def steadiness(u: Array, y: Array) -> Array:
+    """A weight for each row: 1, or less where the disturbance is loud, so as to even it out.
+
+    A calm stretch between gusts tells far more of the plant than the gusts do.
+    """
+    lags = best_lags(u, y)
+    past, weights = lagged(np.hstack([u, y]), lags), np.ones((len(y) - lags, 1))
+    for _ in range(2):  # The first fit is spoiled by the loud rows.
+        left = y[lags:] - past @ regress(weights * y[lags:], weights * past)[0]
+        energy = np.mean(left**2 / (np.mean(left**2, axis=0) + FLOOR), axis=1)
+        level = ndimage.uniform_filter1d(energy, _WINDOW) + FLOOR**0.5
+        level = ndimage.maximum_filter1d(level, _WINDOW // 2)
+        weights = np.sqrt(np.minimum(_STEADY * np.percentile(level, _CALM) / level, 1))[:, None]
+    return np.pad(weights, ((lags, 0), (0, 0)), "edge")
 
 
 def surprises(u: Array, y: Array, lags: int) -> Array:

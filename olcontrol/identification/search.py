@@ -9,14 +9,16 @@ from itertools import product
 import numpy as np
 
 from olcontrol._checks import Array
+from olcontrol.identification.excitation import SLIGHT, filled
+from olcontrol.identification.feedback import has_two_levels, logged_feedback
 from olcontrol.identification.overlooked import with_overlooked
 from olcontrol.identification.refinement import Guess, Likelihood, principal
 from olcontrol.identification.regression import (
     best_lags,
     lagged,
-    logged_feedback,
     longest,
     regress,
+    steadiness,
     surprises,
 )
 from olcontrol.identification.subspace import Subspace
@@ -31,6 +33,7 @@ _UNSTABLE = 0.5  # An unstable pole that the logged feedback cannot confirm may 
 _LOST = 1.0  # The logged loop would have run away,
 _SLOW = 30.0  # or drifted for as long as the log lasts.
 _FAINT = 0.05  # Of the variance of y.
+_AS_GOOD = 1.1  # The log cannot tell apart two fits whose misfits are within this factor.
 _PATIENCE = 4  # Orders in a row that may fail to do better.
 _RIVALS, _TIE = 2, 20.0  # So many runners-up are variants too, if their scores are this close.
 _DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
@@ -63,18 +66,23 @@ class Log:
         return self._u[self._spare - delay : len(self._u) - delay]
 
     def likelihood(self, delay: int, lags: int, stable: bool) -> Likelihood:
-        """Of a plant behind this delay."""
-        return Likelihood(self.inputs(delay), self.y, lags, stable)
+        """Of a plant behind this delay. With no lags it is plain least squares."""
+        weights = self._weights if lags else None
+        return Likelihood(self.inputs(delay), self.y, lags, stable, weights)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return steadiness(self.inputs(0), self.y)
 
     @cached_property
     def dither(self) -> Array | None:
         """What is new in each input; None if that is little, as in a sweep or a multisine."""
         u = self.inputs(0)
         new = surprises(u, self.y, longest(len(u), u.shape[1] + self.y.shape[1] + 1))
-        return new if new.std(axis=0).min() > 0.1 else None
+        return new if new.std(axis=0).min() > SLIGHT or has_two_levels(new) else None
 
     @cached_property
-    def _feedback(self) -> Law:
+    def _feedback(self) -> tuple[Law, Array]:
         return logged_feedback(self.inputs(0), self.y)
 
     def doubt(self, candidate: Candidate) -> float:
@@ -83,16 +91,20 @@ class Log:
         if self.dither is None:  # A controller fitted to such inputs is fiction.
             return 0.0
         plant = Plant(guess.A, guess.B[:, :-1], None, True, guess.C)
-        radius = loop_radius(plant, late, self._feedback.widened(late * plant.m))
+        radius = loop_radius(plant, late, self._feedback[0].widened(late * plant.m))
         return _LOST * self.y.size if radius >= 1 else _SLOW * (radius > 1 - 2 / len(self.y))
 
     def overlooked(self, candidate: Candidate) -> list[Plant]:
         """That plant, delay included, plus what the disturbance may have hidden."""
         if self.dither is None:
             return []
+        residual = self.residual(candidate)
+        return with_overlooked(candidate.plant, *self._feedback, residual, self.dither)
+
+    def residual(self, candidate: Candidate) -> Array:
+        """What that plant's response leaves of y."""
         likelihood, guess = self.carried_over(candidate, 0)
-        residual = self.y - likelihood.response(guess)
-        return with_overlooked(candidate.plant, self._feedback, residual, self.dither)
+        return self.y - likelihood.response(guess)
 
     def carried_over(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Guess]:
         """A plant that was fitted to other rows, as a guess for these."""
@@ -184,6 +196,21 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
     # With no dither to test by, only a faint disturbance keeps the bias small.
     better = misfit(other.guess) < min(0.8 * own, _FAINT if past is None else np.inf)
     return other if better and log.doubt(other) <= log.doubt(candidate) else None
+
+
+def calmed(log: Log, candidate: Candidate) -> Candidate:
+    """The least-squares fit again, with no resonance where a sweep is too faint to show one.
+
+    There a fit is free to put any peak, and the first step of a user's input would set it ringing.
+    So fit to inputs that have some power there, as large as the misfit, which y does not answer.
+    """
+    if log.dither is not None:
+        return candidate
+    plain, guess = log.carried_over(candidate, 0)
+    misfit = float(np.std(log.y - plain.response(guess)))
+    u = filled(log.inputs(candidate.delay), misfit)
+    other = Candidate(Likelihood(u, log.y, 0, guess.stable).refined(guess)[1], candidate.delay)
+    return other if np.std(log.residual(other)) < _AS_GOOD * misfit else candidate
 
 
 def neighbours(likelihood: Likelihood, guess: Guess) -> list[Guess]:

@@ -59,7 +59,7 @@ class Regulator:
 
 def spectral_radius(matrix: Array) -> float:
     """The largest magnitude of an eigenvalue."""
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
 
 
 def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:

@@ -8,11 +8,14 @@ from helpers import seeds, shared
 from hypothesis import given, settings
 from loops import load_loop, servo
 from numpy.testing import assert_allclose
+from scipy.signal import cheby2, lfilter
 
 import olcontrol
 from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.files import read_model
+from olcontrol.identification.refinement import Guess
+from olcontrol.identification.search import Candidate, Log, calmed
 
 Z = np.exp(1j * np.geomspace(0.05, 1, 6))
 
@@ -29,8 +32,7 @@ def closed_loop(plant, base, dither, noise):
 
 
 def logged(loop, size, seed=0, rows=4000):
-    dither, base = disturbances.dither(rows, loop.sys.ninputs, size=size, seed=seed), loop.alone()
-    return loop.by_hand(lambda t, y: base(y) + dither[:, t], d=loop.d[:rows])[::-1]
+    return loop.logged(disturbances.dither(rows, loop.sys.ninputs, size=size, seed=seed))
 
 
 @settings(max_examples=8)
@@ -68,6 +70,15 @@ def test_feedback_and_a_strong_coloured_disturbance_do_not_bias_it():
     error = np.abs(model.sys(Z) - plant(Z))
     assert (error < 0.15 * np.abs(plant(Z))).all()
     assert (error < 2 * np.max([np.abs(v(Z) - model.sys(Z)) for v in model.variants], 0)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_calm_between_gusts_counts_for_more(seed):
+    """Weighted evenly, the error is that of the gusts: about 0.1."""
+    plant, u = control.tf([0.1, 0.05], [1, -1.6, 0.8], 1), disturbances.dither(3000, seed=seed)
+    gusts = np.where(np.arange(3000) // 300 % 2, 1, 0.01) * disturbances.white(3000, seed=seed + 9)
+    y = response(plant, u) + response(control.tf([1, 0], [1, -0.7], 1), gusts)
+    assert_allclose(olcontrol.identify(u, y, 1).sys(Z), plant(Z), rtol=0.015)
 
 
 def test_tones_in_the_disturbance_are_not_taken_for_modes():
@@ -117,10 +128,32 @@ def test_a_log_that_cannot_tell_is_refused_with_the_cure(spoil, words):
         olcontrol.identify(*spoil(*logged(servo(), 0)), 0.1)
 
 
+def test_a_glitch_that_drowns_the_log_is_named_and_its_cure_works():
+    loop = servo(3000)
+    u, y = logged(loop, 0.5, rows=3000)
+    y[1000] += 50
+    with pytest.raises(ValueError, match="If that is a glitch"):
+        olcontrol.identify(u, y, 0.1)
+    y[1000] = y[999]
+    assert_allclose(olcontrol.identify(u, y, 0.1).sys(Z[2:]), loop.sys(Z[2:]), rtol=0.2)
+
+
 def test_a_sweep_in_open_loop():
     plant, u = control.tf([0.1, 0.05], [1, -1.6, 0.8], 1), np.sin(np.arange(3000) ** 2 / 4000)
     y = response(plant, u) + disturbances.coloured(3000, std=0.02)
     assert_allclose(olcontrol.identify(u, y, 1).sys(Z), plant(Z), rtol=0.03)
+
+
+def test_a_resonance_that_was_made_up_where_the_input_has_no_power_is_stilled():
+    u = lfilter(*cheby2(12, 120, 0.5), disturbances.white(1600)[0])
+    plant = control.tf([0.2, 0], [1, -1.3, 0.98], 1)
+    y = np.asarray(response(plant, u))[0] + 0.01 * disturbances.white(1600, seed=1)[0]
+    first = control.ss(plant + control.tf(0.05, [1, 1.2, 0.995], 1))
+    log = Log(u[1000:, None], y[1000:, None], 0)
+    free = log.refitted(Candidate(Guess(first.A, np.pad(first.B, [(0, 0), (0, 1)]), first.C), 0), 0)
+    fits = [control.ss(p.A, p.B, p.sensor, 0, 1) for p in (free.plant, calmed(log, free).plant)]
+    before, after = (np.linalg.norm(response(fit - plant, np.eye(1, 300))) for fit in fits)
+    assert after < 0.5 * before
 
 
 def test_two_inputs_that_move_as_one_are_refused():
@@ -129,7 +162,9 @@ def test_two_inputs_that_move_as_one_are_refused():
         olcontrol.identify(np.hstack([u, 2 * u]), y, 0.1)
 
 
-@pytest.mark.parametrize(("name", "peer"), [("hair_dryer", 84.2), ("cd_arm", 73.8)])
+@pytest.mark.parametrize(
+    ("name", "peer"), [("hair_dryer", 84.2), ("cd_arm", 73.8), ("flexible_arm", 88.1)]
+)
 def test_measured_records(name, peer):
     train, test = (
         pd.read_csv(shared("identification", name, f"{k}.csv")) for k in ("train", "test")

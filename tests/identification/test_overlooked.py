@@ -4,8 +4,8 @@ import control
 import numpy as np
 from numpy.testing import assert_allclose
 
+from olcontrol.identification.feedback import logged_feedback
 from olcontrol.identification.overlooked import resolution, shelves, with_overlooked
-from olcontrol.identification.regression import logged_feedback
 from olcontrol.linear.plant import Plant
 
 
@@ -31,7 +31,7 @@ def test_the_logged_feedback_holds_the_variant_however_large_the_addition():
     y = y + rng.standard_normal(2000)
     u = 1e-6 * dither - 0.8 * y
     law = logged_feedback(u[:, None], y[:, None])
-    (variant,) = with_overlooked(plant, law, 100 * y[:, None], dither[:, None])
+    (variant,) = with_overlooked(plant, *law, 100 * y[:, None], dither[:, None])
     loop = control.feedback(control.ss(variant.A, variant.B, variant.sensor, 0, 1), 0.8)
     assert np.abs(loop.poles()).max() < 1
     assert abs(loop(1)) > 20  # The plant's own loop has 1 / 0.7.

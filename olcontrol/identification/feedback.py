@@ -1,0 +1,81 @@
+"""The controller under which a log was taken. Signals are of unit size, with a row a step."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from olcontrol._checks import Array
+from olcontrol.identification.regression import best_lags, lagged
+from olcontrol.linear.feedback import Law
+from olcontrol.linear.lqr import spectral_radius
+
+_TWO_LEVELS = 0.4  # The spread of a dither's magnitude over its mean. Gaussian noise has 0.76.
+_REREADINGS = 8  # The most tries at its signs.
+_ENOUGH = 4000  # Rows for a fit that is exact.
+_EXACT = 1e-13  # What a law leaves of an input below this is rounding.
+
+
+def has_two_levels(signal: Array) -> bool:
+    """Whether each column is plus or minus one size, but for a little noise."""
+    return bool(np.all(np.abs(signal).std(axis=0) < _TWO_LEVELS * np.abs(signal).mean(axis=0)))
+
+
+def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
+    """The linear controller that best explains the inputs, and the gain of a stable observer of it.
+
+    A dither is noise to that fit, and blurs the slow frequencies. One of two levels can be read off
+    and taken out, and then the fit is exact.
+    """
+    lags = best_lags(y, u)
+    law, left = _fitted(u, y, lags)
+    if not has_two_levels(left):
+        return law, np.eye(len(law.A), u.shape[1])  # Its state is just the past of u and y.
+    radius = 1 - 1 / len(u)
+    u, y, signs = (each[:_ENOUGH] for each in (u[lags:], y[lags:], np.sign(left)))
+    most = min(max(lags, 20), len(u) // (15 * (u.shape[1] + y.shape[1])) + 1)
+    own = u - _dither(u, y, signs, most)
+    fits = [_fitted(own[most - k :], y[most - k :], k) for k in range(most + 1)]
+    misfits = np.array([np.log(np.var(left, axis=0) + _EXACT**2).sum() for _, left in fits])
+    prices = np.log(len(u)) * np.array([law.C.size for law, _ in fits])
+    law = fits[np.argmin(len(u) * misfits + prices)][0]
+    return law, _gentlest_observer(law, radius)
+
+
+def _dither(u: Array, y: Array, signs: Array, lags: int) -> Array:
+    """Its signs, with the few that were misread put right, times its size."""
+    for _ in range(_REREADINGS):
+        known = np.hstack([signs[lags:], y[lags:], lagged(np.hstack([u, y, signs]), lags)])
+        weights = _solved(known, u[lags:])
+        sizes, left = np.diag(weights), u[lags:] - known @ weights
+        misread = left * signs[lags:] < -sizes
+        if not misread.any():
+            break
+        signs = np.vstack([signs[:lags], np.where(misread, -signs[lags:], signs[lags:])])
+    return np.asarray(signs * sizes)
+
+
+def _solved(known: Array, target: Array) -> Array:
+    """Least squares. The normal equations would lose the slow poles of a law to rounding."""
+    return np.asarray(linalg.lstsq(known, target, cond=_EXACT / 10, lapack_driver="gelsy")[0])
+
+
+def _fitted(u: Array, y: Array, lags: int) -> tuple[Law, Array]:
+    """The law whose state is so many past u and y, and what it leaves of u."""
+    m, p = u.shape[1], y.shape[1]
+    known = np.hstack([y[lags:], lagged(np.hstack([u, y]), lags)])
+    weights = _solved(known, u[lags:])
+    D, C = weights.T[:, :p], weights.T[:, p + 1 :]
+    newest = np.eye(C.shape[1], m)
+    A, B = np.eye(C.shape[1], k=-m - p) + newest @ C, np.eye(C.shape[1], p, k=-m) + newest @ D
+    return Law(A, B, -C, -D), u[lags:] - known @ weights
+
+
+def _gentlest_observer(law: Law, radius: float) -> Array:
+    """The least L that brings the poles of A + L C within the radius: an integrator's, say."""
+    if spectral_radius(law.A) <= radius:
+        return np.zeros_like(law.C.T)
+    T, basis, count = linalg.schur(law.A / radius, sort="ouc")
+    A, C = T[:count, :count], law.C @ basis[:, :count] / radius
+    P = linalg.solve_discrete_are(A.T, C.T, 0 * A, np.eye(len(C)))
+    return np.asarray(-basis[:, :count] @ A @ P @ C.T @ np.linalg.inv(C @ P @ C.T + np.eye(len(C))))
