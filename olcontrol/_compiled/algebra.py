@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, fma, load, store, zeros
+from olcontrol._compiled.lanes import LANES, across, fma, load, store, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
 # Exported C in single precision has its own values of these three.
@@ -12,7 +12,21 @@ SMALLEST = 1e-100  # Below this it could underflow.
 EPSILON = 2.220446049250313e-16
 
 
-@kernel
+def _dot_lanes(a: Vector, b: Vector) -> float:
+    total = 0.0
+    j = 0
+    if len(a) > LANES:  # A shorter one was mostly written just now, and is slow to read as lanes.
+        sums = zeros()
+        while j + LANES <= len(a):
+            sums = fma(load(a, j), load(b, j), sums)
+            j += LANES
+        total = across(sums)
+    for i in range(j, len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@accelerated(_dot_lanes)
 def dot(a: Vector, b: Vector) -> float:
     """The sum of a[i] * b[i] over the length of a."""
     total = 0.0

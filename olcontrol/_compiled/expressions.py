@@ -6,13 +6,14 @@ import ast
 import builtins
 import inspect
 import math
+import operator
 from collections import ChainMap
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
 from olcontrol._compiled import values
-from olcontrol._compiled.values import ADJACENT, REAL, WORD, Piece, Place, View
+from olcontrol._compiled.values import ADJACENT, REAL, WORD, Piece, Place, View, is_known
 
 # For whole numbers, and for floats. As in C, // and % are for numbers that are not negative.
 _ARITHMETIC = {
@@ -71,6 +72,8 @@ class Expressions(ast.NodeVisitor):
         whole, real = _ARITHMETIC.get(type(node.op)) or self.generic_visit(node)
         a, b = self._unified(a if whole else values.converted(self.builder, a, REAL), b)
         if a.type == WORD:
+            if is_known(a, b) and hasattr(operator, whole):
+                return WORD(getattr(operator, whole)(a.constant, b.constant))
             return getattr(self.builder, whole)(a, b)
         return getattr(self.builder, real or self.generic_visit(node))(a, b, flags=["contract"])
 

@@ -7,24 +7,15 @@ These primitives name the vector operations outright; LLVM maps them to whatever
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 
-from olcontrol._compiled.values import ADJACENT, REAL, WORD, Place, View, read, write
+from olcontrol._compiled.values import ADJACENT, REAL, WORD, Place, Primitive, View, read, write
 
 LANES = 4
 _FLOATS = ir.VectorType(REAL, LANES)
 _FUSED = ["contract"]
-
-
-@dataclass(frozen=True)
-class _Primitive:
-    """What only an accelerated kernel may call."""
-
-    build: Callable[..., Any]
 
 
 def _place(builder: Any, row: View, start: Any) -> Place:
@@ -32,6 +23,8 @@ def _place(builder: Any, row: View, start: Any) -> Place:
 
 
 def _broadcast(builder: Any, scalar: Any) -> Any:
+    if scalar.type == _FLOATS:
+        return scalar
     first = ir.VectorType(scalar.type, LANES)(ir.Undefined)
     first = builder.insert_element(first, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
@@ -53,6 +46,11 @@ def _column(builder: Any, matrix: View, row: Any, column: Any) -> Any:
     return lanes
 
 
+def _across(builder: Any, value: Any) -> Any:
+    a, b, c, d = (builder.extract_element(value, ir.IntType(32)(k)) for k in range(LANES))
+    return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+
 def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
     place, left = _place(builder, row, start), builder.sub(row.shape[0], start)
     old = read(builder, place)
@@ -70,10 +68,11 @@ def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
 # load(row, start) is row[start : start + 4], and fma(a, lanes, total) is a * lanes + total.
 # store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
 # put(row, start, value) writes all four, and checks nothing.
-# column(matrix, i, j) is matrix[i : i + 4, j].
-load: Any = _Primitive(build=lambda builder, *at: read(builder, _place(builder, *at)))
-put: Any = _Primitive(build=lambda b, row, start, value: write(b, _place(b, row, start), value))
-column: Any = _Primitive(build=_column)
-store: Any = _Primitive(build=_store)
-fma: Any = _Primitive(build=_fma)
-zeros: Any = _Primitive(build=lambda builder: _FLOATS(None))
+# column(matrix, i, j) is matrix[i : i + 4, j], and across(lanes) is their sum.
+load: Any = Primitive(lambda builder, *at: read(builder, _place(builder, *at)))
+put: Any = Primitive(lambda b, row, start, value: write(b, _place(b, row, start), value))
+column: Any = Primitive(_column)
+across: Any = Primitive(_across)
+store: Any = Primitive(_store)
+fma: Any = Primitive(_fma)
+zeros: Any = Primitive(lambda builder: _FLOATS(None))

@@ -146,6 +146,10 @@ class _Statements(ast.NodeVisitor):
             self.generic_visit(node)
         builder = self._builder
         start, stop = [WORD(0), *map(self._values.value, node.iter.args)][-2:]
+        if values.is_known(start, stop):  # Such loops are short, and LLVM is told to unroll none.
+            for now in range(start.constant, stop.constant):
+                self._block(node.body, lambda: None, **{node.target.id: WORD(now)})
+            return
         counter = Place(self._variables.alloca(WORD), WORD)
         values.write(builder, counter, start)
 

@@ -3,14 +3,38 @@
 from __future__ import annotations
 
 from olcontrol._compiled.algebra import blend, combine
-from olcontrol._compiled.jit import accelerated
+from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.lanes import LANES, fma, load, put, store, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
 FOUR = 4  # The most products that `add_outers` takes at once.
 
 
+@kernel
+def _narrow_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+    """Four sums, from the last row back: in a triangular solve, the first is the last known."""
+    a = zeros()
+    b = zeros()
+    c = zeros()
+    d = zeros()
+    k = len(weights)
+    while k >= 4:
+        k -= 4
+        a = fma(weights[k], load(rows[k], 0), a)
+        b = fma(weights[k + 1], load(rows[k + 1], 0), b)
+        c = fma(weights[k + 2], load(rows[k + 2], 0), c)
+        d = fma(weights[k + 3], load(rows[k + 3], 0), d)
+    a = fma(1.0, fma(1.0, d, c), fma(1.0, b, a))
+    while k > 0:
+        k -= 1
+        a = fma(weights[k], load(rows[k], 0), a)
+    store(out, 0, keep, a)
+
+
 def _long_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+    if 0 < len(out) <= LANES:
+        _narrow_lanes(out, keep, weights, rows)
+        return
     j = 0
     odd = len(weights) % 2
     while j < len(out):  # Even and odd rows are summed apart, to keep both multipliers busy.
@@ -99,6 +123,22 @@ def multiply(out: Matrix, weights: Matrix, rows: Matrix) -> None:
     """out = weights @ rows, over the lengths of out and rows. The rows of out must be whole."""
     for i in range(len(out)):
         combine(out[i], 0.0, weights[i, : len(rows)], rows)
+
+
+def _scaled_lanes(out: Matrix, start: Matrix, factor: float, rows: Matrix) -> None:
+    j = 0
+    while j < len(out[0]):
+        for i in range(len(out)):
+            put(out[i], j, fma(factor, load(rows[i], j), load(start[i], j)))
+        j += LANES
+
+
+@accelerated(_scaled_lanes)
+def add_scaled(out: Matrix, start: Matrix, factor: float, rows: Matrix) -> None:
+    """out = start + factor * rows, over the shape of out, whose rows must be whole."""
+    for i in range(len(out)):
+        for j in range(len(out[0])):
+            out[i, j] = start[i, j] + factor * rows[i, j]
 
 
 def _outer_lanes(square: Matrix, keep: float, values: Matrix, count: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,13 @@ class Place:
     region: str = ""  # "settings", "fields" or "arrays"; none for a local variable.
 
 
+@dataclass(frozen=True)
+class Primitive:
+    """An operation that is written straight in LLVM, so neither C nor plain Python has it."""
+
+    build: Callable[..., Any]
+
+
 def words(value: Any) -> list[Any]:
     """All that is not known of a value until it is run."""
     if isinstance(value, View):
@@ -51,6 +59,11 @@ def like(value: Any, new: list[Any]) -> Any:
         shape = tuple(new.pop(0) for _ in value.shape)
         return View(first, shape, tuple(s if s is ADJACENT else new.pop(0) for s in value.strides))
     return Piece(value.kind, first) if isinstance(value, Piece) else first
+
+
+def is_known(*numbers: Any) -> bool:
+    """Whether these are all constants."""
+    return all(isinstance(number, ir.Constant) for number in numbers)
 
 
 def converted(builder: Any, number: Any, kind: Any) -> Any:

@@ -11,8 +11,8 @@ from olcontrol._compiled.lanes import LANES, column, fma, load, put, zeros
 from olcontrol._compiled.part import Matrix, Vector
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
-# Time constants from 2 to 128 steps, in geometric progression.
-SLOW_POLES = np.exp(-1 / np.geomspace(2, 128, 6))
+SLOW = 6  # Their time constants go from 2 to 128 steps, in geometric progression.
+SLOW_POLES = np.exp(-1 / np.geomspace(2, 128, SLOW))
 POLES = np.concatenate([np.zeros(TAP), SLOW_POLES])
 FILTERS = len(POLES)
 
@@ -52,7 +52,7 @@ def long_bank(lags: int) -> tuple[Array, Array]:
 def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
     """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
     width = len(feed)
-    lags = len(bank) - len(poles) * width
+    lags = len(bank) - SLOW * width
     if lags <= 0:
         blend(bank, 0.0, 1.0, feed)
         return
@@ -60,7 +60,7 @@ def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> No
     tapped = bank[min(TAP * width, lags) - width :]
     for j in range(width):
         passed = tapped[j]
-        for f in range(len(poles)):
+        for f in range(SLOW):
             own = slow[f * width + j]
             pole = poles[f]
             gain = gains[f]
@@ -73,14 +73,15 @@ def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> No
         i -= 2
     if i == width:
         bank[i] = bank[0]
-    blend(bank[:width], 0.0, 1.0, feed)
+    for j in range(width):  # `blend` would wait to read back what was just written beside these.
+        bank[j] = feed[j]
 
 
 def _advance_lanes(
     banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector
 ) -> None:
     width = len(feeds)
-    lags = len(banks[0]) - len(poles) * width
+    lags = len(banks[0]) - SLOW * width
     if lags <= 0 or width % LANES != 0:
         _advance_each(banks, feeds, poles, gains, work)
         return
@@ -92,7 +93,7 @@ def _advance_lanes(
             lower = banks[last, LANES * block :]
             high = load(upper, tapped)
             low = load(lower, tapped)
-            for f in range(len(poles)):
+            for f in range(SLOW):
                 pole = poles[f]
                 gain = gains[f]
                 above = load(upper, lags + f * width)

@@ -17,12 +17,14 @@ class Sums(Part):
     count: int = setting()
     samples: Matrix = state("four", "n")
     product: Matrix = state("four", "n")
+    scaled: Matrix = state("four", "n")
     rows: Matrix = setting("n", "n")
     z: Vector = setting("n")
     signal: Vector = setting("long")
     combined: Vector = state("long")
     blended: Vector = state("long")
     longer: Vector = state("long")
+    narrow: Vector = state("long")
     square: Matrix = state("long", "long")
     lagged: Vector = state("n")
     form: float = state()
@@ -36,6 +38,8 @@ def _all_kernels(s: Sums) -> int:
     algebra.blend(s.blended[1 : s.n + 1], 0.5, 3.0, s.z)
     products.combine_long(s.longer[1 : s.n + 1], 0.5, s.z, s.rows)
     products.multiply(s.product[: s.count], s.samples, s.rows)
+    products.combine_long(s.narrow[1 : min(s.n, s.count) + 1], 0.5, s.z, s.rows)
+    products.add_scaled(s.scaled[: s.count], s.samples, 3.0, s.product)
     products.add_outers(s.square[: s.n], 0.5, s.samples, s.count)
     algebra.correlate(s.lagged, s.z, s.signal)
     return 0
@@ -48,11 +52,14 @@ def test_kernels_match_numpy_and_write_nothing_past_a_slice(n):
     count, samples = n % 7 % 4 + 1, rng.normal(size=(4, n))
     s = Sums(n=n, long=len(signal), four=4, count=count, samples=samples, rows=rows, z=z)
     s.signal, used = signal, samples[:count]
-    s.combined = s.blended = s.longer = s.square = 1
+    s.combined = s.blended = s.longer = s.narrow = s.square = 1
     jit.kernel_entry(_all_kernels, "int64")((jit.handle(s),))
     assert_allclose(s.combined, np.r_[1, 0.5 + z @ rows, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.blended, np.r_[1, 0.5 + 3 * z, np.ones(n + 7)], atol=1e-12)
     assert_allclose(s.longer, s.combined, atol=1e-12)
+    few = min(n, count) + 1
+    assert_allclose(s.narrow, np.r_[s.combined[:few], np.ones(len(signal) - few)], atol=1e-12)
+    assert_allclose(s.scaled, np.pad(used + 3 * used @ rows, [(0, 4 - count), (0, 0)]), atol=1e-12)
     assert_allclose(s.square - 1, np.pad(np.tril(used.T @ used - 0.5), (0, n + 8)), atol=1e-12)
     assert_allclose(s.product, np.pad(used @ rows, [(0, 4 - count), (0, 0)]), atol=1e-12)
     assert_allclose(s.lagged, np.correlate(signal, z)[:n], atol=1e-12)

@@ -195,7 +195,7 @@ def _finish_candidate(leader: Leader, learner: Learner) -> None:
         i = used - 1 - k
         row = leader.work[i]
         gain = leader.solution[i]
-        combine(gain, 0.0, row[i + 1 : used], leader.solution[i + 1 :])
+        combine_long(gain, 0.0, row[i + 1 : used], leader.solution[i + 1 :])
         played = leader.gains[int(leader.sequence[_place(leader, i)]), first:]
         for j in range(leader.m):
             gain[j] = -(row[leader.size + j] + gain[j]) * row[i]

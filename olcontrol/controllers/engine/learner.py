@@ -16,7 +16,7 @@ import math
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
 from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._compiled.products import FOUR, add_outers, combine_long, multiply
+from olcontrol._compiled.products import FOUR, add_outers, add_scaled, combine_long, multiply
 from olcontrol.dac.bank import advance_bank, advance_banks
 
 LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant seldom heals.
@@ -115,15 +115,16 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
     m = learner.m
     multiply(learner.responses[: active * m], learner.Y, learner.loop)
     for c in range(active):
-        for j in range(m):
-            response = learner.responses[c * m + j]
-            blend(response, 1.0, values[c], learner.entry[j])
-            blend(learner.Y[c * m + j], 0.0, 1.0, response)
+        responses = learner.responses[c * m : c * m + m]
+        add_scaled(learner.Y[c * m : c * m + m], responses, values[c], learner.entry)
+        if learner.first_view > 0:
+            add_scaled(responses, responses, values[c], learner.entry)
+    views = learner.responses[0:, learner.first_view :] if learner.first_view > 0 else learner.Y
     for c in range(active):
         first = int(learner.starts[c])
         last = int(learner.starts[c + 1])
         advance_bank(learner.phi[first:last], values[c : c + 1], learner.poles, learner.gains)
-        feeds = learner.responses[c * m : c * m + m, learner.first_view :]
+        feeds = views[c * m : c * m + m]
         banks = learner.Z[0:, first * m : last * m]
         advance_banks(banks, feeds, learner.poles, learner.gains, learner.feed)
 
