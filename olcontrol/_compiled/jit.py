@@ -65,7 +65,13 @@ def handle(part: Part) -> Any:
 
 def law_handle(law: Callable[[Any], int]) -> Any:
     """Compile or load a kernel from one part to a code, for `call`."""
-    return law if PLAIN else _compiled(_run_law, None, False, law).address
+    return law if PLAIN else address(law)
+
+
+def address(function: Callable[..., int]) -> Any:
+    """Compile or load a kernel as a C function of one or two words."""
+    runner = _run_one if function.__code__.co_argcount == 1 else _run_two
+    return _compiled(runner, None, False, function).address
 
 
 def kernel_entry(function: Callable[..., int], kinds: str, nogil: bool = False) -> Any:
@@ -80,11 +86,15 @@ def entry(function: Callable[..., Any], signature: str, nogil: bool = False) -> 
     return function if PLAIN else _compiled(function, signature, nogil)
 
 
-_lowered: Any = None  # Each copy of the next two functions has its own kernel under this name.
+_lowered: Any = None  # Each copy of the next three functions has its own kernel under this name.
 
 
-def _run_law(part: int) -> Any:
-    return _lowered((part,))
+def _run_one(first: int) -> Any:
+    return _lowered((first,))
+
+
+def _run_two(first: int, second: int) -> Any:
+    return _lowered((first, second))
 
 
 def _run_kernel(arguments: Any) -> Any:
@@ -118,7 +128,8 @@ def _compiled(function: Any, signature: str | None, nogil: bool, inner: Any = No
 
     def build(cached: bool) -> Any:
         if signature is None:
-            return numba.cfunc("int64(int64)", cache=cached)(named)
+            words = [types.int64] * function.__code__.co_argcount
+            return numba.cfunc(types.int64(*words), cache=cached)(named)
         dispatcher = numba.njit(cache=cached, nogil=nogil, error_model="numpy")(named)
         _KEPT.append(dispatcher)
         return dispatcher.compile(signature)

@@ -13,13 +13,14 @@ from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol._compiled import jit
 from olcontrol._compiled.algebra import LARGEST
-from olcontrol.controllers.ports import BAD_LENGTH, BAD_SAMPLE, STEP_ONCE, step_once
+from olcontrol.controllers.doorway import FLOAT, doorway
+from olcontrol.controllers.ports import BAD_LENGTH, BAD_SAMPLE
 from olcontrol.controllers.problem import Problem
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import describe
 
-_ARRAY, _FLOAT = np.ndarray, np.dtype(float)
-_BOUND = ("_kernel", "_law", "_handle", "_port", "_ports", "_u")
+_ARRAY = np.ndarray
+_BOUND = ("_enter", "_law", "_ports")
 
 
 @runtime_checkable
@@ -47,10 +48,8 @@ class CompiledController:
 
     def _bind(self) -> None:
         """Compile now, and keep at hand what `step` touches."""
-        self._kernel = jit.kernel_entry(step_once, STEP_ONCE)
-        self._law, self._handle = jit.law_handle(type(self)._LAW), jit.handle(self._parts)
-        self._port, self._ports = jit.handle(self._parts.ports), self._parts.ports.cells
-        self._u = self._ports["u"]
+        self._law, self._ports = jit.law_handle(type(self)._LAW), self._parts.ports.cells
+        self._enter: Callable[[Any], Any] = doorway(self._law, self._parts)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _BOUND}
@@ -88,23 +87,21 @@ class CompiledController:
                 ports["y"][...], ports["dropped"][()] = 0, 1
             else:
                 self._fill("y", y, measured)
-            code = self._kernel((self._law, self._handle, self._port, ports["y"]))
+            u = self._enter(ports["y"])
         except ValueError:
             ports["missed"][()] = 1  # The plant moves on while the caller handles the error.
             raise
         finally:
             for name in ("dropped", "has_applied", "has_u_ref", "has_signals", "y_ref", "u_ref"):
                 ports[name].fill(0)
-        if code:
-            self._report(code)
-        return self._u.copy()
+        return u if type(u) is _ARRAY else self._after(u, y)
 
     def _after(self, code: int, y: Any) -> Array:
-        """Finish a quick step that did not return OK."""
+        """Finish a step that did not return OK."""
         if code in (BAD_LENGTH, BAD_SAMPLE):
-            return self._step(y, None, None, None, None)  # This says what is wrong.
+            return self._step(y, None, None, None, None)  # This converts y, or says what is wrong.
         self._report(code)
-        return self._u.copy()
+        return np.array(self._ports["u"])
 
     def _report(self, code: int) -> None:
         """Act on an event of the controller's own."""
@@ -120,7 +117,7 @@ class CompiledController:
 
     def _fill(self, port: str, value: Any, name: str) -> None:
         target = self._ports[port]
-        if not (type(value) is _ARRAY and value.shape == target.shape and value.dtype is _FLOAT):
+        if not (type(value) is _ARRAY and value.shape == target.shape and value.dtype is FLOAT):
             value = _in_order(value, self._names.get(port), name)
             value = _checks.vector(value, name, len(target), finite=False)
         if not sum(map(abs, value.tolist())) <= LARGEST:
@@ -194,14 +191,9 @@ class StateFeedback(CompiledController):
         ValueError
             If an argument has the wrong shape or is not finite. Nothing learned is lost.
         """
-        if (
-            type(x) is _ARRAY
-            and x.ndim == 1
-            and x.dtype is _FLOAT
-            and applied is x_ref is u_ref is signals is None
-        ):
-            code = self._kernel((self._law, self._handle, self._port, x))
-            return self._after(code, x) if code else self._u.copy()
+        if applied is x_ref is u_ref is signals is None:
+            u = self._enter(x)
+            return u if type(u) is _ARRAY else self._after(u, x)
         return self._step(x, applied, x_ref, u_ref, signals)
 
 
@@ -246,12 +238,7 @@ class OutputFeedback(CompiledController):
         ValueError
             If an argument has the wrong shape or is not finite. Nothing learned is lost.
         """
-        if (
-            type(y) is _ARRAY
-            and y.ndim == 1
-            and y.dtype is _FLOAT
-            and applied is y_ref is u_ref is signals is None
-        ):
-            code = self._kernel((self._law, self._handle, self._port, y))
-            return self._after(code, y) if code else self._u.copy()
+        if applied is y_ref is u_ref is signals is None:
+            u = self._enter(y)
+            return u if type(u) is _ARRAY else self._after(u, y)
         return self._step(y, applied, y_ref, u_ref, signals)

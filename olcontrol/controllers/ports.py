@@ -52,6 +52,3 @@ def step_once(law: Any, controller: Any, ports: Ports, y: Array) -> int:
         ports.missed = 1
         return BAD_SAMPLE
     return call(law, controller)
-
-
-STEP_ONCE = "int64, int64, int64, float64[:]"  # Strided, so that a column needs no copy.

@@ -159,7 +159,8 @@ def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
 
 def _run_compiled(controller: CompiledController, rig: Rig, w: Array, *rest: Array) -> bool:
     advance = jit.kernel_entry(run_loop, RUN_LOOP, nogil=True)
-    handles = controller._law, controller._handle, controller._port, jit.handle(rig)
+    parts = controller._parts
+    handles = controller._law, *map(jit.handle, (parts, parts.ports, rig))
     while rig.t < len(w):
         code = advance((*handles, w, *rest))
         if code == BAD_SAMPLE:

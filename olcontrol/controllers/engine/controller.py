@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from olcontrol._checks import Array
 from olcontrol.controllers import archive
 from olcontrol.controllers.base import CompiledController, OutputFeedback, StateFeedback
 from olcontrol.controllers.callables import Function, call_base, copied
@@ -15,7 +16,6 @@ from olcontrol.controllers.engine import interchange, step, storage
 from olcontrol.controllers.engine.assembly import assemble, restart
 from olcontrol.controllers.engine.blueprint import Blueprint
 from olcontrol.controllers.engine.status import EVENTS, Status, describe, read_status
-from olcontrol.controllers.ports import OK
 from olcontrol.linear.feedback import Law
 
 _log = logging.getLogger("olcontrol.controller")
@@ -42,16 +42,16 @@ class LearningController(CompiledController):
     def _bind(self) -> None:
         super()._bind()
         if not self._in_one_call:
-            self._half, self._kernel = self._kernel, self._step_in_halves
+            self._half, self._enter = self._enter, self._step_in_halves
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_half"}
 
-    def _step_in_halves(self, arguments: tuple[Any, ...]) -> int:
+    def _step_in_halves(self, y: Any) -> Array | int:
         """Sense, run each copy of the callable base, and act."""
         engine, twins = self._parts, self._parts.shadows
         engine.half = step.FIRST
-        if (code := self._half(arguments)) != OK:
+        if isinstance(code := self._half(y), int):
             return code
         m, seen, failure = twins.m, twins.inputs[:, : twins.p], None
         for i, base in enumerate(self._bases):
@@ -61,11 +61,11 @@ class LearningController(CompiledController):
                 twins.u[i] = engine.ports.u_ref - twins.lines[i, -m:]
                 failure = error if i == 0 else failure
         engine.half = step.SECOND
-        code = self._half((*arguments[:-1], engine.ports.y))
+        u: Array | int = self._half(engine.ports.y)
         if failure:
             engine.ports.missed = 1
             raise failure
-        return code
+        return u
 
     @property
     def status(self) -> Status:
