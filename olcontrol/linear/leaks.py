@@ -62,7 +62,14 @@ def solve_leak(
     A[late.plant.n :, : late.plant.n] = np.vstack(drives)
     unit = np.linalg.cholesky(late.S).T
     B = np.vstack([late.plant.B, *entries]) @ np.linalg.inv(unit)
-    A, B, C = _truncated(A, B, np.hstack([np.vstack(shared), block_diag(*outputs)]))
+    try:
+        A, B, C = _truncated(A, B, np.hstack([np.vstack(shared), block_diag(*outputs)]))
+    except ArithmeticError as error:
+        raise ValueError(
+            "variants holds a plant whose loop is stable only to within rounding "
+            f"({' '.join(str(error).split())}). Reduce the variants of high order, e.g. by "
+            "control.minreal, or leave out those that the base barely holds."
+        ) from error
     if not len(A):
         return no_leak(late.S)
     charged = solve_lqr(Plant(A, B @ unit, None, True), C.T @ C, late.S)

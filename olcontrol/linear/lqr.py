@@ -36,7 +36,8 @@ class Regulator:
     @property
     def S(self) -> Array:
         """R + B'PB: what it costs to depart from LQR's input."""
-        return self.R + self.plant.B.T @ self.P @ self.plant.B
+        S = self.R + self.plant.B.T @ self.P @ self.plant.B
+        return (S + S.T) / 2
 
     def steady_gain(self) -> Array:
         """The feed-forward v = G w that is optimal against a constant disturbance w."""

@@ -1,7 +1,9 @@
 """Plants other than the model, declared or not."""
 
 import control
+import numpy as np
 import pytest
+import slycot
 from helpers import CASES, load_case
 from loops import LOOPS, load_loop, servo
 from mishaps import blurred, detuned, twinned
@@ -76,6 +78,29 @@ def test_a_ripple_that_stops_with_the_feed_forward_does_not_cost_the_saving(seed
     """The timbre shifts in each. To be convicted for that costs above 0.8 of the base."""
     trial, real = blurred(seed)
     assert trial.cost(trial.learner(), **real) <= 0.25 * trial.cost(trial.plain(), **real)
+
+
+def test_variants_of_a_plant_in_awkward_coordinates():
+    """B'PB then comes out unsymmetric by more than a user's R may be."""
+    rng = np.random.default_rng(0)
+    sys = control.ss(np.diag([0.9, 0.7, 0.5]), rng.normal(size=(3, 2)), np.eye(2, 3) + 1, 0, 1)
+    awkward = control.similarity_transform(sys, 1 + 1e-3 * rng.normal(size=(3, 3)))
+    d = olcontrol.disturbances.sinusoids(500, 2, periods=[30])
+    costs = []
+    for plant in (sys, awkward):
+        controller = olcontrol.improve(plant, None, 1, 0.1, variants=[1.2 * plant])
+        costs.append(olcontrol.simulate(sys, controller, d, F=np.eye(2)).cost(1, 0.1))
+    assert costs[1] == pytest.approx(costs[0], rel=0.01)
+
+
+def test_a_variant_that_slicot_finds_unstable_is_refused_with_a_cure(monkeypatch):
+    def refuse(*args, **options):
+        raise slycot.exceptions.SlycotArithmeticError("A is not convergent", 2)
+
+    monkeypatch.setattr(slycot, "ab09ad", refuse)
+    loop = servo()
+    with pytest.raises(ValueError, match=r"variants.*not convergent.*minreal"):
+        loop.improve(variants=[1.2 * loop.sys])
 
 
 def unguarded(controller):
