@@ -12,7 +12,8 @@ from loops import LOOPS, Loop, load_loop
 import olcontrol
 
 PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
-ROWS, SEEDS = 4000, range(1001, 1081, 2)  # Odd seeds are measured at their outputs.
+ROWS, SEEDS = 4000, range(1001, 1401, 2)  # Odd seeds are measured at their outputs.
+DITHERS = range(1000, 1010)
 
 
 def measured(name):
@@ -30,7 +31,7 @@ def measured(name):
     return [name, model.order, f"{100 * fits.mean():.1f}", PEERS[name]]
 
 
-def shares(loop):
+def shares(loop, seed=0):
     """Of the base's cost, with the identified model and with the true one.
 
     The dither is as large as the base's input or, in an open loop, as the learner's.
@@ -38,7 +39,7 @@ def shares(loop):
     base, known = loop.alone(), loop.run(loop.improve())
     y, u = loop.by_hand(lambda t, y: base(y))
     size = np.sqrt(np.mean((u if u.any() else known.u.T) ** 2, axis=0))
-    logged = loop.logged(olcontrol.disturbances.dither(ROWS, len(size), size=size))
+    logged = loop.logged(olcontrol.disturbances.dither(ROWS, len(size), size=size, seed=seed))
     plain = loop.stage_costs(y, u).sum()
     try:
         model = olcontrol.identify(*logged, loop.sys.dt)
@@ -49,28 +50,28 @@ def shares(loop):
     return own / plain, known.cost(loop.Q, loop.R) / plain
 
 
+def on_loop(name):
+    loop = load_loop(name)
+    own, known = np.transpose([shares(loop, seed) for seed in DITHERS])
+    return [name, np.median(own), own.max(), known[0]]
+
+
+def on_random_plants():
+    drawn = map(trial, SEEDS)
+    found = np.array([shares(Loop(t.sys, t.base, t.Q, t.R, t.E, t.F, t.d.T)) for t in drawn])
+    for name, each in zip(("from a log", "with the true model"), found.T, strict=True):
+        ran = each[~np.isnan(each)]
+        above = [np.sum(ran > limit) for limit in (1.01, 1.1, 2)]
+        yield [name, len(each) - len(ran), np.median(ran), ran.max(), *above]
+
+
 def main():
     require_data()
     warnings.simplefilter("ignore")
     table(["record", "order", "our fit", "the peer's"], map(measured, PEERS))
-    rows = [[name, *shares(load_loop(name))] for name in LOOPS]
-    table(["loop", "from a log", "with the true model"], rows)
-    drawn = map(trial, SEEDS)
-    own, known = np.transpose(
-        [shares(Loop(t.sys, t.base, t.Q, t.R, t.E, t.F, t.d.T)) for t in drawn]
-    )
-    ran = ~np.isnan(own)
-    row = [
-        len(own),
-        np.sum(~ran),
-        np.median(own[ran]),
-        np.median(known[ran]),
-        own[ran].max(),
-        np.sum(own > 1.01),
-    ]
-    table(
-        ["random plants", "refused", "median", "with the true model", "worst", "above 1.01"], [row]
-    )
+    table(["loop", "from a log: median", "worst", "with the true model"], map(on_loop, LOOPS))
+    header = ["refused", "median", "worst", "above 1.01", "above 1.1", "above 2"]
+    table([f"{len(SEEDS)} random plants", *header], on_random_plants())
 
 
 if __name__ == "__main__":

@@ -179,7 +179,8 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
     """The plain least-squares fit, if the likelihood's leaves the response to the dither wrong.
 
     That happens where no linear model is right: the likelihood then serves the quiet frequencies at
-    the cost of the loud ones. Feedback biases least squares, but cannot fool this test.
+    the cost of the loud ones. But under feedback a loud disturbance draws least squares to the
+    inverse of the controller, so the disturbance must be faint.
     """
     plain, first = log.carried_over(candidate, 0)
     lags = 0 if log.dither is None else len(log.y) - len(log.dither)
@@ -190,10 +191,11 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
         return float(np.var(left if past is None else left - regress(left, past)[1], axis=0).mean())
 
     own = misfit(first)
-    if past is not None and own < 1.5 * max(misfit(first, k * len(past) // 8) for k in range(1, 8)):
-        return None
+    if past is not None:
+        chance = max(misfit(first, k * len(past) // 8) for k in range(1, 8))
+        if own < 1.5 * chance or np.var(log.residual(candidate), axis=0).mean() > own + _FAINT:
+            return None
     other = Candidate(plain.refined(first)[1], candidate.delay)
-    # With no dither to test by, only a faint disturbance keeps the bias small.
     better = misfit(other.guess) < min(0.8 * own, _FAINT if past is None else np.inf)
     return other if better and log.doubt(other) <= log.doubt(candidate) else None
 

@@ -180,9 +180,10 @@ def test_measured_records(name, peer):
 
 
 @pytest.mark.filterwarnings("ignore:The base does not stabilise the variant")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 28, 34, 36])
 @pytest.mark.slow
 def test_from_a_log_to_a_better_thermostat(seed):
+    """The last three dithers happen to follow the weather, which tempts plain least squares."""
     loop = load_loop("room_thermostat")
     size = np.sqrt(np.mean(logged(loop, 0, rows=len(loop.d))[0] ** 2))
     model = olcontrol.identify(*logged(loop, size, seed), loop.sys.dt)
