@@ -77,5 +77,7 @@ def _gentlest_observer(law: Law, radius: float) -> Array:
         return np.zeros_like(law.C.T)
     T, basis, count = linalg.schur(law.A / radius, sort="ouc")
     A, C = T[:count, :count], law.C @ basis[:, :count] / radius
-    P = linalg.solve_discrete_are(A.T, C.T, 0 * A, np.eye(len(C)))
-    return np.asarray(-basis[:, :count] @ A @ P @ C.T @ np.linalg.inv(C @ P @ C.T + np.eye(len(C))))
+    # The Kalman filter for no process noise. Its information solves a linear equation, which is
+    # dependable where a Riccati solver is not: at repeated poles so near the circle.
+    information = linalg.solve_discrete_lyapunov(np.linalg.inv(A).T, C.T @ C)
+    return np.asarray(-basis[:, :count] @ A @ _solved(information, C.T))

@@ -7,6 +7,7 @@ A step moves A to A + dK C, B to B + dB and C to C + dT C: that reaches every mo
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,16 @@ class Guess:
     def stable(self) -> bool:
         """Whether no pole is outside the unit circle."""
         return spectral_radius(self.A) <= 1
+
+    def simpler(self) -> Iterator[tuple[float, Guess]]:
+        """For each oscillating mode, sharpest first: the size of its poles, and the plant less it."""
+        poles, modes = np.linalg.eig(self.A)
+        for i in np.argsort(-np.abs(poles)):
+            if poles[i].imag > 0 and len(poles) > 2:
+                rest = np.eye(len(poles)) - 2 * np.outer(modes[:, i], np.linalg.inv(modes)[i]).real
+                basis = np.linalg.svd(rest)[0][:, :-2]
+                fewer = Guess(basis.T @ self.A @ basis, basis.T @ rest @ self.B, self.C @ basis)
+                yield abs(poles[i]), fewer
 
     def resolvent(self, z: Array) -> Array:
         """C inv(z I - A), shape (frequencies, p, n)."""
@@ -136,18 +147,21 @@ class Likelihood:
     def without_tone(self, guess: Guess, price: float) -> Guess:
         """Drop an undamped mode that does no more for the fit than a tone in the disturbance would.
 
-        Ringing from its first state, a mode takes a tone out exactly. The autoregression leaves
-        about 2 / lags of the variance in doing so. ``price`` is that of a state.
+        ``price`` is that of a state.
         """
-        poles, modes = np.linalg.eig(guess.A)
-        most = self.cost(guess) + 2 * price + 6 * len(self._y) / self.lags
-        for i in np.flatnonzero((np.abs(poles) > 1 - _UNDAMPED / len(self._y)) & (poles.imag > 0)):
-            rest = np.eye(len(poles)) - 2 * np.outer(modes[:, i], np.linalg.inv(modes)[i]).real
-            basis = np.linalg.svd(rest)[0][:, :-2]
-            fewer = Guess(basis.T @ guess.A @ basis, basis.T @ rest @ guess.B, guess.C @ basis)
-            if len(poles) > 2 and self.cost(fewer) < most:
+        most = self.cost(guess) + 2 * price
+        for size, fewer in guess.simpler():
+            if self.allowance(size) and self.cost(fewer) < most + self.allowance(size):
                 return fewer
         return guess
+
+    def allowance(self, size: float) -> float:
+        """What a mode with poles of this size may gain by standing in for a tone.
+
+        Ringing from its first state, an undamped mode takes a tone out exactly. The autoregression
+        leaves about 2 / lags of the variance in doing so.
+        """
+        return 6 * len(self._y) / self.lags if size > 1 - _UNDAMPED / len(self._y) else 0.0
 
     def relocated(self, guess: Guess) -> Guess:
         """The best of a few steps of Steiglitz and McBride, which draw the poles to the plant's."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -35,6 +35,7 @@ _SLOW = 30.0  # or drifted for as long as the log lasts.
 _FAINT = 0.05  # Of the variance of y.
 _AS_GOOD = 1.1  # The log cannot tell apart two fits whose misfits are within this factor.
 _PATIENCE = 4  # Orders in a row that may fail to do better.
+_SUSPECTS = 3  # The sharpest modes, which the best fits are tried without.
 _RIVALS, _TIE = 2, 20.0  # So many runners-up are variants too, if their scores are this close.
 _DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
 
@@ -126,13 +127,14 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
     needed = best_lags(u, log.y)
     lags = min(needed, max(_NOISE_STATES // p, 4))
     depth = min(max(needed, 20, order or 0), longest(len(u), u.shape[1] + p))
+    price = (u.shape[1] + p) * np.log(len(u))  # Of a state.
     starts: dict[int, Subspace] = {}
 
     def attempt(size: int, late: int) -> list[Candidate]:
         if late not in starts:
             starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)))
         stable, free = (log.likelihood(late, lags, flag) for flag in (True, False))
-        first, price = free.with_ends(*starts[late].guess(size)), (u.shape[1] + p) * np.log(len(u))
+        first = free.with_ends(*starts[late].guess(size))
         cost, guess = _settled(stable, stable.relocated(first), price, not order)
         found = [Candidate(guess, late, cost)]
         pressed = spectral_radius(guess.A) > 1 - 2 / len(u)  # Against the unit circle.
@@ -158,7 +160,28 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
     for late, each in product(range(max(delay - 2, 0), delay + 2), sizes if size < 12 else []):
         tried += attempt(each, late) if late != delay else []
     tried.sort(key=_score)
-    return [each for each in tried[: 1 + _RIVALS] if each.score < tried[0].score + _TIE], lags
+    if not order:
+        tried = sorted((_thinned(log, each, lags, price) for each in _leading(tried)), key=_score)
+    return _leading(tried), lags
+
+
+def _leading(ranked: list[Candidate]) -> list[Candidate]:
+    return [each for each in ranked[: 1 + _RIVALS] if each.score < ranked[0].score + _TIE]
+
+
+def _thinned(log: Log, candidate: Candidate, lags: int, price: float) -> Candidate:
+    """Less each sharp mode that the rest, once refitted, can do without.
+
+    A first guess spends states on the disturbance's tones, and the other modes come to lean on them.
+    """
+    likelihood = log.likelihood(candidate.delay, lags, candidate.guess.stable)
+    own = likelihood.cost(candidate.guess) + log.doubt(candidate)
+    for size, fewer in islice(candidate.guess.simpler(), _SUSPECTS):
+        cost, guess = likelihood.refined(fewer)
+        other = Candidate(guess, candidate.delay)
+        if (loss := cost + log.doubt(other) - own - 2 * price) < likelihood.allowance(size):
+            return _thinned(log, replace(other, score=candidate.score + min(loss, 0)), lags, price)
+    return candidate
 
 
 def _settled(
