@@ -12,8 +12,8 @@ from loops import LOOPS, Loop, load_loop
 import olcontrol
 
 PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
-ROWS, SEEDS = 4000, range(1001, 1401, 2)  # Odd seeds are measured at their outputs.
-DITHERS = range(1000, 1010)
+ROWS, SEEDS = 4000, range(3001, 3401, 2)  # Odd seeds are measured at their outputs.
+DITHERS = range(3000, 3010)
 
 
 def measured(name):

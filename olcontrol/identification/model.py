@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
-from olcontrol.identification.search import Candidate, Log, calmed, neighbours, rebalanced, search
+from olcontrol.identification.alternatives import calmed, neighbours, rebalanced, suspected
+from olcontrol.identification.log import Candidate, Log
+from olcontrol.identification.search import search
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
@@ -147,7 +149,7 @@ def _identified(
     u, y, split = u[kept], y[kept], 3 * min(total, MOST_ROWS) // 4
     spare = (delay := excitation.delay(u, y, inputs)) + 1
     rows = _liveliest(u[:split], SEARCH_ROWS)
-    tried, lags = search(Log(u[rows], y[rows], spare), delay, order)
+    tried, lags = search(lively := Log(u[rows], y[rows], spare), delay, order)
 
     def system(plant: Plant, name: str) -> Any:
         B, C = plant.B / u_size, y_size[:, None] * plant.sensor
@@ -166,8 +168,9 @@ def _identified(
     best = whole.refitted(best, lags)
     others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
     variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]
-    for i, rival in enumerate(tried[1:]):
-        variants.append(system(whole.refitted(rival, lags).plant, f"runner-up {i + 1}"))
+    for kind, rivals in ("runner-up", tried[1:]), ("resonance", suspected(lively, tried[0], lags)):
+        for i, rival in enumerate(rivals):
+            variants.append(system(whole.refitted(rival, lags).plant, f"{kind} {i + 1}"))
     if plain:
         variants.append(system(best.plant, "likeliest"))
         best = calmed(whole, whole.refitted(plain, 0))

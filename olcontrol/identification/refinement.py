@@ -42,8 +42,15 @@ class Guess:
         """Whether no pole is outside the unit circle."""
         return spectral_radius(self.A) <= 1
 
+    def with_mode(self, pole: complex, shape: Array) -> Guess:
+        """With two more states, which nothing drives yet. ``shape`` is complex, by output."""
+        A = linalg.block_diag(self.A, [[pole.real, pole.imag], [-pole.imag, pole.real]])
+        unit = shape / np.linalg.norm(shape)
+        C = np.column_stack([self.C, unit.real, unit.imag])
+        return Guess(A, np.pad(self.B, ((0, 2), (0, 0))), C)
+
     def simpler(self) -> Iterator[tuple[float, Guess]]:
-        """For each oscillating mode, sharpest first: the size of its poles, and the plant less it."""
+        """For each oscillating mode, sharpest first: its poles' size, and the plant less it."""
         poles, modes = np.linalg.eig(self.A)
         for i in np.argsort(-np.abs(poles)):
             if poles[i].imag > 0 and len(poles) > 2:
@@ -138,11 +145,19 @@ class Likelihood:
 
     def with_ends(self, A: Array, B: Array, C: Array) -> Guess:
         """The plant, with the state at the ends that fits this log best."""
-        guess = Guess(A, np.pad(B, ((0, 0), (0, 1))), C)
-        resolvent, plain = guess.resolvent(self._z), np.eye(len(C))[None]
+        return self.rung(Guess(A, np.pad(B, ((0, 0), (0, 1))), C), np.eye(len(C))[None])
+
+    def rung(self, guess: Guess, whitener: Array) -> Guess:
+        """With only the state at the ends fitted again, to the outputs so whitened."""
+        resolvent, B = guess.resolvent(self._z), guess.B.copy()
         left = self._Y - self._output(guess, resolvent)
-        guess.B[:, -1] = self._linear_fit(plain, resolvent, self._U[:, -1:], left)
-        return guess
+        B[:, -1] += self._linear_fit(whitener, resolvent, self._U[:, -1:], left)
+        return Guess(guess.A, B, guess.C)
+
+    def driven(self, guess: Guess, whitener: Array) -> Guess:
+        """The same, with all of B fitted again."""
+        B = self._linear_fit(whitener, guess.resolvent(self._z), self._U, self._Y)
+        return Guess(guess.A, B.reshape(guess.B.shape), guess.C)
 
     def without_tone(self, guess: Guess, price: float) -> Guess:
         """Drop an undamped mode that does no more for the fit than a tone in the disturbance would.

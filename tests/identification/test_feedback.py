@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from loops import servo
+from loops import load_loop, servo
 from numpy.testing import assert_allclose
 
 import olcontrol
@@ -22,6 +22,14 @@ def test_under_a_dither_of_two_levels_it_is_exact_and_its_observer_is_stable():
     law, observer = logged_feedback(*loop.logged(disturbances.dither(2000, size=0.5)))
     assert_allclose(response(law), loop.base(Z), rtol=1e-6)
     assert np.abs(np.linalg.eigvals(law.A + observer @ law.C)).max() < 1 - 1e-4
+
+
+def test_the_observer_mirrors_repeated_integrators_into_the_circle():
+    loop, rows = load_loop("keck_tiptilt"), 3000
+    u, y = loop.logged(disturbances.dither(rows, 2, size=0.05))
+    law, observer = logged_feedback(u / u.std(axis=0), y / y.std(axis=0))
+    sizes = np.sort(np.abs(np.linalg.eigvals(law.A + observer @ law.C)))
+    assert_allclose(sizes[-2:], (1 - 1 / rows) ** 2, atol=1e-7)
 
 
 def test_under_any_other_dither_a_gain_is_found_nearly():

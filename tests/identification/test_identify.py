@@ -14,8 +14,9 @@ import olcontrol
 from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.files import read_model
+from olcontrol.identification.alternatives import calmed
+from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.refinement import Guess
-from olcontrol.identification.search import Candidate, Log, calmed
 
 Z = np.exp(1j * np.geomspace(0.05, 1, 6))
 

@@ -1,0 +1,88 @@
+"""Plants other than the likeliest: as variants, or in its place where no linear model is right."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from olcontrol.identification.excitation import filled
+from olcontrol.identification.log import SLOW, Candidate, Log
+from olcontrol.identification.refinement import Guess, Likelihood, principal
+from olcontrol.identification.regression import (
+    lagged,
+    regress,
+)
+from olcontrol.identification.resonances import with_resonances
+
+_CLEAR = 3  # A suspected mode must gain the price of so many states.
+_FAINT = 0.05  # Of the variance of y.
+_AS_GOOD = 1.1  # The log cannot tell apart two fits whose misfits are within this factor.
+_DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
+
+
+def suspected(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
+    """The plant with one more sharp mode, for each that the dither seems to drive.
+
+    About half of these are false, so they serve as variants, where a false one only costs saving.
+    """
+    if log.dither is None:
+        return []
+    likelihood = log.likelihood(candidate.delay, lags, candidate.guess.stable)
+    found = with_resonances(likelihood, candidate.guess, log.residual(candidate))
+    likely = [Candidate(more, candidate.delay) for gain, more in found if gain > _CLEAR * log.price]
+    return [each for each in likely if log.doubt(each) <= SLOW]
+
+
+def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
+    """The plain least-squares fit, if the likelihood's leaves the response to the dither wrong.
+
+    That happens where no linear model is right: the likelihood then serves the quiet frequencies at
+    the cost of the loud ones. But under feedback a loud disturbance draws least squares to the
+    inverse of the controller, so the disturbance must be faint.
+    """
+    plain, first = log.carried_over(candidate, 0)
+    lags = 0 if log.dither is None else len(log.y) - len(log.dither)
+    past = None if log.dither is None else lagged(log.dither, lags)
+
+    def misfit(guess: Guess, shift: int = 0) -> float:
+        left = np.roll((log.y - plain.response(guess))[2 * lags :], shift, axis=0)
+        return float(np.var(left if past is None else left - regress(left, past)[1], axis=0).mean())
+
+    own = misfit(first)
+    if past is not None:
+        chance = max(misfit(first, k * len(past) // 8) for k in range(1, 8))
+        if own < 1.5 * chance or np.var(log.residual(candidate), axis=0).mean() > own + _FAINT:
+            return None
+    other = Candidate(plain.refined(first)[1], candidate.delay)
+    better = misfit(other.guess) < min(0.8 * own, _FAINT if past is None else np.inf)
+    return other if better and log.doubt(other) <= log.doubt(candidate) else None
+
+
+def calmed(log: Log, candidate: Candidate) -> Candidate:
+    """The least-squares fit again, with no resonance where a sweep is too faint to show one.
+
+    There a fit is free to put any peak, and the first step of a user's input would set it ringing.
+    So fit to inputs that have some power there, as large as the misfit, which y does not answer.
+    """
+    if log.dither is not None:
+        return candidate
+    plain, guess = log.carried_over(candidate, 0)
+    misfit = float(np.std(log.y - plain.response(guess)))
+    u = filled(log.inputs(candidate.delay), misfit)
+    other = Candidate(Likelihood(u, log.y, 0, guess.stable).refined(guess)[1], candidate.delay)
+    return other if np.std(log.residual(other)) < _AS_GOOD * misfit else candidate
+
+
+def neighbours(likelihood: Likelihood, guess: Guess) -> list[Guess]:
+    """Plants that the data cannot rule out, drawn from the covariance of the fit."""
+    sizes, directions = principal(likelihood.slopes(guess)[0])
+    rng, found, cost = np.random.default_rng(0), [], likelihood.cost(guess)
+    for _ in range(_DRAWS):
+        draw = directions @ (rng.standard_normal(len(sizes)) / np.sqrt(sizes))
+        for step in (_SPREAD * draw, -_SPREAD * draw):
+            # Where the likelihood is not quadratic, a draw lands far less likely than it should.
+            for _ in range(20):
+                if likelihood.cost(guess.moved(step)) - cost < 4 * _SPREAD**2 * len(sizes):
+                    break
+                step = 0.7 * step
+            found.append(likelihood.tamed(guess.moved(step)))
+    return found

@@ -1,0 +1,107 @@
+"""A log made ready for fitting, and how a plant stands against it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from olcontrol._checks import Array
+from olcontrol.identification.excitation import SLIGHT
+from olcontrol.identification.feedback import has_two_levels, logged_feedback
+from olcontrol.identification.overlooked import with_overlooked
+from olcontrol.identification.refinement import Guess, Likelihood
+from olcontrol.identification.regression import (
+    longest,
+    steadiness,
+    surprises,
+)
+from olcontrol.linear.feedback import Law, loop_radius, with_transit
+from olcontrol.linear.plant import Plant
+
+# Handicaps, in twice the log-likelihood.
+_LOST = 1.0  # For each sample and output, if the logged loop would have run away.
+SLOW = 30.0  # If it would have drifted for as long as the log lasts.
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A plant, behind a delay of whole steps."""
+
+    guess: Guess
+    delay: int
+    score: float = np.inf
+
+    @property
+    def plant(self) -> Plant:
+        """With the delay among its states."""
+        guess = self.guess
+        A, B, C = with_transit(Plant(guess.A, guess.B[:, :-1], None, True, guess.C), self.delay)
+        return Plant(A, B, None, True, C[: len(guess.C)])
+
+
+class Log:
+    """Signals of unit size, with a row a step. The first ``spare`` rows only feed a delay."""
+
+    def __init__(self, u: Array, y: Array, spare: int) -> None:
+        self._u, self.y, self._spare = u, y[spare:], spare
+        self.price = (u.shape[1] + y.shape[1]) * np.log(len(self.y))  # Of a state, in a score.
+
+    def inputs(self, delay: int) -> Array:
+        """The inputs as they reach the plant."""
+        return self._u[self._spare - delay : len(self._u) - delay]
+
+    def likelihood(self, delay: int, lags: int, stable: bool) -> Likelihood:
+        """Of a plant behind this delay. With no lags it is plain least squares."""
+        weights = self._weights if lags else None
+        return Likelihood(self.inputs(delay), self.y, lags, stable, weights)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return steadiness(self.inputs(0), self.y)
+
+    @cached_property
+    def dither(self) -> Array | None:
+        """What is new in each input; None if that is little, as in a sweep or a multisine."""
+        u = self.inputs(0)
+        new = surprises(u, self.y, longest(len(u), u.shape[1] + self.y.shape[1] + 1))
+        return new if new.std(axis=0).min() > SLIGHT or has_two_levels(new) else None
+
+    @cached_property
+    def _feedback(self) -> tuple[Law, Array]:
+        return logged_feedback(self.inputs(0), self.y)
+
+    def doubt(self, candidate: Candidate) -> float:
+        """What it adds to a score that the logged loop would not have settled on this plant."""
+        guess, late = candidate.guess, candidate.delay
+        if self.dither is None:  # A controller fitted to such inputs is fiction.
+            return 0.0
+        plant = Plant(guess.A, guess.B[:, :-1], None, True, guess.C)
+        radius = loop_radius(plant, late, self._feedback[0].widened(late * plant.m))
+        return _LOST * self.y.size if radius >= 1 else SLOW * (radius > 1 - 2 / len(self.y))
+
+    def overlooked(self, candidate: Candidate) -> list[Plant]:
+        """That plant, delay included, plus what the disturbance may have hidden."""
+        if self.dither is None:
+            return []
+        residual = self.residual(candidate)
+        return with_overlooked(candidate.plant, *self._feedback, residual, self.dither)
+
+    def residual(self, candidate: Candidate) -> Array:
+        """What that plant's response leaves of y."""
+        likelihood, guess = self.carried_over(candidate, 0)
+        return self.y - likelihood.response(guess)
+
+    def carried_over(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Guess]:
+        """A plant that was fitted to other rows, as a guess for these."""
+        old = candidate.guess
+        likelihood = self.likelihood(candidate.delay, lags, old.stable)
+        return likelihood, likelihood.with_ends(old.A, old.B[:, :-1], old.C)
+
+    def refitted(self, candidate: Candidate, lags: int) -> Candidate:
+        """That plant refined on these rows, unless that leaves it in more doubt."""
+        likelihood, guess = self.carried_over(candidate, lags)
+        return min(
+            Candidate(likelihood.refined(guess)[1], candidate.delay), candidate, key=self.doubt
+        )

@@ -1,0 +1,62 @@
+"""A peak in a log may be a mode of the plant, or a tone in the disturbance."""
+
+import numpy as np
+import pytest
+from generated import trial
+from loops import Loop, load_loop
+from numpy.testing import assert_allclose
+
+import olcontrol
+from olcontrol import disturbances
+from olcontrol.identification.resonances import peaks
+
+pytestmark = pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant")
+
+
+def random_loop(seed):
+    drawn = trial(seed)
+    return Loop(drawn.sys, drawn.base, drawn.Q, drawn.R, drawn.E, drawn.F, drawn.d.T)
+
+
+def identified(loop, seed=0):
+    """From a log with a dither as large as the base's input or, in an open loop, the learner's."""
+    u = loop.logged(np.zeros((1, len(loop.d))))[0].T if loop.base else loop.run(loop.improve()).u
+    dither = disturbances.dither(4000, len(u), size=np.sqrt(np.mean(u**2, axis=1)), seed=seed)
+    return olcontrol.identify(*loop.logged(dither), loop.sys.dt)
+
+
+def share(loop, model, variants):
+    controller = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=variants)
+    return loop.costs(controller).sum() / loop.base_costs().sum()
+
+
+def test_the_peaks_are_the_tones_loudest_first():
+    t = np.arange(2000)[:, None]
+    found = list(peaks(np.sin(0.3 * t) * [1, 0] + np.sin(1.1 * t) * [2, -4]))
+    assert_allclose([np.angle(point) for point, _ in found[:2]], [1.1, 0.3], atol=3e-4)
+    assert found[0][1][1] / found[0][1][0] == pytest.approx(-2, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", [425, 1353])
+def test_a_mode_that_the_model_lacks_is_found_as_a_variant_and_stops_the_howl(seed):
+    model = identified(loop := random_loop(seed))
+    found = [each for each in model.variants if each.name.startswith("resonance")]
+    missed = [pole for pole in loop.sys.poles() if np.abs(model.sys.poles() - pole).min() > 5e-3]
+    assert min(np.abs(each.poles()[:, None] - missed).min() for each in found) < 1e-3
+    others = [each for each in model.variants if not each.name.startswith("resonance")]
+    assert share(loop, model, model.variants) < 1 < share(loop, model, others)
+
+
+def test_a_tone_is_no_mode_of_the_model():
+    model = identified(loop := random_loop(57))
+    assert model.order == loop.sys.nstates
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "seed", "most"), [("steering_mirror", 1005, 0.5), ("keck_tiptilt", 1003, 0.98)]
+)
+def test_from_a_log_of_several_inputs_to_a_better_loop(name, seed, most):
+    """The mirror's first guess spends three modes on tones. The telescope has two integrators."""
+    model = identified(loop := load_loop(name), seed)
+    assert share(loop, model, model.variants) < most
