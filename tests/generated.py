@@ -1,6 +1,7 @@
 """Seeded random plants and synthetic disturbances, on which the engine's constants are chosen.
 
-Seeds below 1000 are for choosing constants. The figures in the docs use seeds from 1000.
+Seeds below 1000 are for choosing constants. The figures in the docs use seeds from 1000; those for
+identification, some of whose rules were settled on seeds up to 1400, use seeds from 3000.
 """
 
 from dataclasses import dataclass
