@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from olcontrol._checks import Array
 from olcontrol.identification.excitation import filled
 from olcontrol.identification.log import SLOW, Candidate, Log
 from olcontrol.identification.refinement import Guess, Likelihood, principal
-from olcontrol.identification.regression import (
-    lagged,
-    regress,
-)
+from olcontrol.identification.regression import lagged, regress
 from olcontrol.identification.resonances import with_resonances
 
 _CLEAR = 3  # A suspected mode must gain the price of so many states.
@@ -43,17 +41,19 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
     lags = 0 if log.dither is None else len(log.y) - len(log.dither)
     past = None if log.dither is None else lagged(log.dither, lags)
 
-    def misfit(guess: Guess, shift: int = 0) -> float:
-        left = np.roll((log.y - plain.response(guess))[2 * lags :], shift, axis=0)
+    def misfit(residual: Array, shift: int = 0) -> float:
+        left = np.roll(residual[2 * lags :], shift, axis=0)
         return float(np.var(left if past is None else left - regress(left, past)[1], axis=0).mean())
 
-    own = misfit(first)
+    residual = log.y - plain.response(first)
+    own = misfit(residual)
     if past is not None:
-        chance = max(misfit(first, k * len(past) // 8) for k in range(1, 8))
-        if own < 1.5 * chance or np.var(log.residual(candidate), axis=0).mean() > own + _FAINT:
+        chance = max(misfit(residual, k * len(past) // 8) for k in range(1, 8))
+        if own < 1.5 * chance or np.var(residual, axis=0).mean() > own + _FAINT:
             return None
     other = Candidate(plain.refined(first)[1], candidate.delay)
-    better = misfit(other.guess) < min(0.8 * own, _FAINT if past is None else np.inf)
+    most = min(0.8 * own, _FAINT if past is None else np.inf)
+    better = misfit(log.y - plain.response(other.guess)) < most
     return other if better and log.doubt(other) <= log.doubt(candidate) else None
 
 

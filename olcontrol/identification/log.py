@@ -12,11 +12,7 @@ from olcontrol.identification.excitation import SLIGHT
 from olcontrol.identification.feedback import has_two_levels, logged_feedback
 from olcontrol.identification.overlooked import with_overlooked
 from olcontrol.identification.refinement import Guess, Likelihood
-from olcontrol.identification.regression import (
-    longest,
-    steadiness,
-    surprises,
-)
+from olcontrol.identification.regression import longest, steadiness, surprises
 from olcontrol.linear.feedback import Law, loop_radius, with_transit
 from olcontrol.linear.plant import Plant
 

@@ -9,10 +9,7 @@ import numpy as np
 
 from olcontrol.identification.log import SLOW, Candidate, Log
 from olcontrol.identification.refinement import Guess, Likelihood
-from olcontrol.identification.regression import (
-    best_lags,
-    longest,
-)
+from olcontrol.identification.regression import best_lags, longest
 from olcontrol.identification.subspace import Subspace
 from olcontrol.linear.lqr import spectral_radius
 
