@@ -6,13 +6,12 @@ import control
 import numpy as np
 import pandas as pd
 from common import SHARED, require_data, table
-from generated import trial
-from loops import LOOPS, Loop, load_loop
+from loops import LOOPS, load_loop, random_loop
 
 import olcontrol
 
 PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
-ROWS, SEEDS = 4000, range(3001, 3401, 2)  # Odd seeds are measured at their outputs.
+SEEDS = range(3001, 3401, 2)  # Odd seeds are measured at their outputs.
 DITHERS = range(3000, 3010)
 
 
@@ -31,34 +30,30 @@ def measured(name):
     return [name, model.order, f"{100 * fits.mean():.1f}", PEERS[name]]
 
 
-def shares(loop, seed=0):
-    """Of the base's cost, with the identified model and with the true one.
+def shares(loop, seeds=(0,)):
+    """Of the base's cost: with the model identified under each dither, then with the true one."""
+    costs = [cost_from_log(loop, seed) for seed in seeds] + [loop.costs(loop.improve()).sum()]
+    return np.array(costs) / loop.base_costs().sum()
 
-    The dither is as large as the base's input or, in an open loop, as the learner's.
-    """
-    base, known = loop.alone(), loop.run(loop.improve())
-    y, u = loop.by_hand(lambda t, y: base(y))
-    size = np.sqrt(np.mean((u if u.any() else known.u.T) ** 2, axis=0))
-    logged = loop.logged(olcontrol.disturbances.dither(ROWS, len(size), size=size, seed=seed))
-    plain = loop.stage_costs(y, u).sum()
+
+def cost_from_log(loop, seed):
+    """NaN if the log or its model is refused."""
+    logged = loop.logged(loop.dither(seed))
     try:
         model = olcontrol.identify(*logged, loop.sys.dt)
         made = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
-        own = loop.costs(made).sum()
+        return loop.costs(made).sum()
     except ValueError:
-        own = np.nan
-    return own / plain, known.cost(loop.Q, loop.R) / plain
+        return np.nan
 
 
 def on_loop(name):
-    loop = load_loop(name)
-    own, known = np.transpose([shares(loop, seed) for seed in DITHERS])
-    return [name, np.median(own), own.max(), known[0]]
+    *own, known = shares(load_loop(name), DITHERS)
+    return [name, np.median(own), np.max(own), known]
 
 
 def on_random_plants():
-    drawn = map(trial, SEEDS)
-    found = np.array([shares(Loop(t.sys, t.base, t.Q, t.R, t.E, t.F, t.d.T)) for t in drawn])
+    found = np.array([shares(random_loop(seed)) for seed in SEEDS])
     for name, each in zip(("from a log", "with the true model"), found.T, strict=True):
         ran = each[~np.isnan(each)]
         above = [np.sum(ran > limit) for limit in (1.01, 1.1, 2)]

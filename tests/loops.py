@@ -6,6 +6,7 @@ from typing import Any
 
 import control
 import numpy as np
+from generated import trial
 from helpers import shared
 
 import olcontrol
@@ -88,6 +89,13 @@ class Loop:
         base = self.alone()
         return self.by_hand(lambda t, y: base(y) + dither[:, t], d=self.d[: dither.shape[1]])[::-1]
 
+    def dither(self, seed=0):
+        """4000 steps, as large as the base's input or, in an open loop, as the learner's."""
+        base = self.alone()
+        u = self.by_hand(lambda t, y: base(y))[1]
+        size = np.sqrt(np.mean((u if u.any() else self.run(self.improve()).u.T) ** 2, axis=0))
+        return olcontrol.disturbances.dither(4000, len(size), size=size, seed=seed)
+
     def stage_costs(self, y, u):
         return np.sum(y @ self.Q * y, axis=1) + np.sum(u @ self.R * u, axis=1)
 
@@ -122,6 +130,12 @@ def load_loop(name):
     F = np.array(model.get("F", np.zeros((sys.noutputs, d.shape[1]))))
     variants = {each["name"]: system(model | each) for each in model.get("variants", [])}
     return Loop(sys, base, np.array(model["Q"]), np.array(model["R"]), E, F, d, variants)
+
+
+def random_loop(seed):
+    """For an odd seed, whose plant is measured at its outputs."""
+    drawn = trial(seed)
+    return Loop(drawn.sys, drawn.base, drawn.Q, drawn.R, drawn.E, drawn.F, drawn.d.T)
 
 
 def servo(steps=2000):

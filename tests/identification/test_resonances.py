@@ -2,27 +2,17 @@
 
 import numpy as np
 import pytest
-from generated import trial
-from loops import Loop, load_loop
+from loops import load_loop, random_loop
 from numpy.testing import assert_allclose
 
 import olcontrol
-from olcontrol import disturbances
 from olcontrol.identification.resonances import peaks
 
 pytestmark = pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant")
 
 
-def random_loop(seed):
-    drawn = trial(seed)
-    return Loop(drawn.sys, drawn.base, drawn.Q, drawn.R, drawn.E, drawn.F, drawn.d.T)
-
-
 def identified(loop, seed=0):
-    """From a log with a dither as large as the base's input or, in an open loop, the learner's."""
-    u = loop.logged(np.zeros((1, len(loop.d))))[0].T if loop.base else loop.run(loop.improve()).u
-    dither = disturbances.dither(4000, len(u), size=np.sqrt(np.mean(u**2, axis=1)), seed=seed)
-    return olcontrol.identify(*loop.logged(dither), loop.sys.dt)
+    return olcontrol.identify(*loop.logged(loop.dither(seed)), loop.sys.dt)
 
 
 def share(loop, model, variants):
