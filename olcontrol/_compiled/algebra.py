@@ -37,9 +37,11 @@ def dot(a: Vector, b: Vector) -> float:
 
 def _blend_lanes(out: Vector, keep: float, factor: float, source: Vector) -> None:
     j = 0
-    while j < len(out):
-        store(out, j, keep, fma(factor, load(source, j), zeros()))
+    while j + LANES < len(out):
+        store(out[j : j + LANES], 0, keep, fma(factor, load(source, j), zeros()))
         j += LANES
+    if j < len(out):
+        store(out, j, keep, fma(factor, load(source, j), zeros()))
 
 
 @accelerated(_blend_lanes)

@@ -1,12 +1,14 @@
 """Make a kernel a built-in function of one array, as a C extension would.
 
 Through Numba's wrapper, checking and unboxing that array takes a sixth of a step. The functions and
-the PyMethodDef used here are in CPython's stable ABI, and the start of an array is in NumPy's.
+the PyMethodDef used here are in CPython's stable ABI, and the start of an array and the table of
+functions are in NumPy's.
 """
 
 from __future__ import annotations
 
 import ctypes
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +22,8 @@ from olcontrol._compiled.values import BYTES, WORD, Primitive, View
 _TYPE, _DATA, _AXES, _SHAPE, _STRIDES, _DTYPE = 1, 2, 3, 4, 5, 7  # Words of an array's object.
 _NAME, _PART = 4, 5  # Words of a `_Record`, after its PyMethodDef.
 _ONE_ARGUMENT = 8  # METH_O
+_NEW_LIKE = 277  # The place of PyArray_NewLikeArray in the table of NumPy's C interface.
+_NUMPY_ABIS = (1, 2)  # The major versions of that table which are known to have it there.
 
 
 def _word(builder: Any, address: Any, index: int, kind: Any = WORD) -> Any:
@@ -39,9 +43,26 @@ array_at: Any = Primitive(_array_at)
 part_of: Any = Primitive(lambda b, record: _word(b, _word(b, record, _DATA), _PART))
 
 
+def _numpy_table() -> Any:
+    """What `import_array` would find, or None. Its first function gives its version."""
+    names = (f"numpy.{core}._multiarray_umath" for core in ("_core", "core"))
+    capsules = (getattr(sys.modules.get(name), "_ARRAY_API", None) for name in names)
+    kind = ctypes.PYFUNCTYPE(ctypes.POINTER(ctypes.c_int64), ctypes.py_object, ctypes.c_char_p)
+    capsule = next(filter(None, capsules), None)
+    return capsule and kind(address_of("PyCapsule_GetPointer"))(capsule, None)
+
+
+def address_of_new_like() -> Any:
+    """Of NumPy's ``(array, 0, 0, 0)`` to an unfilled array like it, for `jit.call`."""
+    return _numpy_table()[_NEW_LIKE]
+
+
 def is_possible() -> bool:
     """Whether kernels are compiled, and an array is laid out as they expect."""
     if jit.PLAIN or object.__basicsize__ != 8 * _DATA or not hasattr(ctypes, "pythonapi"):
+        return False
+    table = _numpy_table()
+    if not table or ctypes.PYFUNCTYPE(ctypes.c_uint)(table[0])() >> 24 not in _NUMPY_ABIS:
         return False
     sample = np.zeros(9)[::3]
     words = (ctypes.c_int64 * (_DTYPE + 1)).from_address(id(sample))

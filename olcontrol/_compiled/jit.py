@@ -45,14 +45,14 @@ def accelerated(quicker: Callable[..., Any]) -> Callable[[_Function], _Function]
     return mark
 
 
-def call(law: Any, part: Any) -> int:
-    """In a kernel, run what `law_handle` returned on what `handle` returned."""
-    return law(part)  # type: ignore[no-any-return]
+def call(function: Any, *words: Any) -> int:
+    """In a kernel, run a C function, or what `law_handle` returned on what `handle` returned."""
+    return function(*words)  # type: ignore[no-any-return]
 
 
-def _build_call(builder: Any, law: Any, part: Any) -> Any:
-    pointer = ir.FunctionType(WORD, [WORD]).as_pointer()
-    return builder.call(builder.inttoptr(law, pointer), [part])
+def _build_call(builder: Any, function: Any, *words: Any) -> Any:
+    pointer = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
+    return builder.call(builder.inttoptr(function, pointer), words)
 
 
 call.build = _build_call  # type: ignore[attr-defined]

@@ -24,9 +24,20 @@ class Doorway(Part):
     ports: int = setting()
     ndarray: int = setting()
     dtype: int = setting()
-    copy: int = setting()  # The method that copies u.
-    call: int = setting()
+    u: int = setting()
+    new_like: int = setting()
     as_int: int = setting()
+
+
+@kernel
+def _copy_of_u(door: Doorway) -> int:
+    new = jit.call(door.new_like, door.u, 0, 0, 0)
+    if new != 0:  # Or else NumPy has set a MemoryError.
+        u = cpython.array_at(door.u)
+        copy = cpython.array_at(new)
+        for j in range(len(u)):
+            copy[j] = u[j]
+    return new
 
 
 @kernel
@@ -36,7 +47,7 @@ def _answer(door: Doorway, y: int) -> int:
     if is_array and cpython.axes_of(y) == 1 and cpython.dtype_of(y) == door.dtype:
         vector = cpython.array_at(y)
         code = step_once(door.law, door.controller, door.ports, vector)  # type: ignore[arg-type]
-    return jit.call(door.call, door.copy) if code == OK else jit.call(door.as_int, code)
+    return _copy_of_u(door) if code == OK else jit.call(door.as_int, code)
 
 
 @kernel
@@ -51,16 +62,15 @@ def doorway(law: Any, parts: Any) -> Callable[[Any], Array | int]:
     """
     handles = {"law": law, "controller": jit.handle(parts), "ports": jit.handle(parts.ports)}
     if cpython.is_possible():
-        copy = parts.ports.u.copy
         door = Doorway(
             ndarray=id(np.ndarray),
             dtype=id(FLOAT),
-            copy=id(copy),
-            call=cpython.address_of("PyObject_CallNoArgs"),
+            u=id(parts.ports.u),
+            new_like=cpython.address_of_new_like(),
             as_int=cpython.address_of("PyLong_FromLongLong"),
             **handles,
         )
-        return cpython.built_in(_enter, door, parts, copy)  # type: ignore[no-any-return]
+        return cpython.built_in(_enter, door, parts)  # type: ignore[no-any-return]
     # Strided, so that a column needs no copy.
     run = jit.kernel_entry(step_once, "int64, int64, int64, float64[:]")
 

@@ -8,13 +8,38 @@ from olcontrol._checks import Array
 from olcontrol._compiled.algebra import blend
 from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.lanes import LANES, column, fma, load, put, zeros
-from olcontrol._compiled.part import Matrix, Vector
+from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting
+from olcontrol._compiled.products import combine_long
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
 SLOW = 6  # Their time constants go from 2 to 128 steps, in geometric progression.
 SLOW_POLES = np.exp(-1 / np.geomspace(2, 128, SLOW))
 POLES = np.concatenate([np.zeros(TAP), SLOW_POLES])
 FILTERS = len(POLES)
+
+
+class Bank(Part):
+    """The slow filters of ``width`` interleaved signals.
+
+    A section with state z and input q, which already bears its gain, steps to pole z + q and
+    passes on onward z - back q. That is three products, where `bank_matrices` takes four.
+    """
+
+    width: int = setting()
+    slow: int = setting()
+    poles: Vector = setting("slow")
+    onward: Vector = setting("slow")
+    back: Vector = setting("slow")
+    gain: float = setting()  # Of the first section.
+    feed: Vector = scratch("width")
+
+
+def bank_of(width: int) -> Bank:
+    """The slow filters of `long_bank`, for so many signals."""
+    gains = np.sqrt(1 - SLOW_POLES**2)
+    following = np.append(gains[1:], 0.0)
+    onward, back = following * gains, following * SLOW_POLES / gains
+    return Bank(width=width, slow=SLOW, poles=SLOW_POLES, onward=onward, back=back, gain=gains[0])
 
 
 def bank_matrices(poles: Array) -> tuple[Array, Array]:
@@ -49,65 +74,70 @@ def long_bank(lags: int) -> tuple[Array, Array]:
 
 
 @kernel
-def advance_bank(bank: Vector, feed: Vector, poles: Vector, gains: Vector) -> None:
+def advance_bank(bank: Bank, z: Vector, feed: Vector) -> None:
     """Step the interleaved banks of the signals in feed. A bank of one filter is just its input."""
     width = len(feed)
-    lags = len(bank) - SLOW * width
+    lags = len(z) - SLOW * width
     if lags <= 0:
-        blend(bank, 0.0, 1.0, feed)
+        blend(z, 0.0, 1.0, feed)
         return
-    slow = bank[lags:]
-    tapped = bank[min(TAP * width, lags) - width :]
+    slow = z[lags:]
+    tapped = z[min(TAP * width, lags) - width :]
     for j in range(width):
-        passed = tapped[j]
+        passed = bank.gain * tapped[j]
         for f in range(SLOW):
             own = slow[f * width + j]
-            pole = poles[f]
-            gain = gains[f]
-            slow[f * width + j] = pole * own + gain * passed
-            passed = gain * own - pole * passed
+            slow[f * width + j] = bank.poles[f] * own + passed
+            passed = bank.onward[f] * own - bank.back[f] * passed
     i = lags - 1
     while i > width:  # Two at a time, or a C compiler calls memmove, which in newlib goes by bytes.
-        bank[i] = bank[i - width]
-        bank[i - 1] = bank[i - 1 - width]
+        z[i] = z[i - width]
+        z[i - 1] = z[i - 1 - width]
         i -= 2
     if i == width:
-        bank[i] = bank[0]
+        z[i] = z[0]
     for j in range(width):  # `blend` would wait to read back what was just written beside these.
-        bank[j] = feed[j]
+        z[j] = feed[j]
 
 
 def _advance_lanes(
-    banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector
+    bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector
 ) -> None:
     width = len(feeds)
-    lags = len(banks[0]) - SLOW * width
+    lags = len(sums) - SLOW * width
     if lags <= 0 or width % LANES != 0:
-        _advance_each(banks, feeds, poles, gains, work)
+        _advance_each(bank, banks, feeds, sums, weights)
         return
     tapped = min(TAP * width, lags) - width
     for block in range(width // LANES):
+        total = sums[LANES * block :]
         for pair in range((len(banks) + 1) // 2):  # An odd last row is its own partner.
             last = min(2 * pair + 1, len(banks) - 1)
             upper = banks[2 * pair, LANES * block :]
             lower = banks[last, LANES * block :]
-            high = load(upper, tapped)
-            low = load(lower, tapped)
+            a = weights[2 * pair]
+            b = weights[last] if last > 2 * pair else 0.0
+            high = fma(bank.gain, load(upper, tapped), zeros())
+            low = fma(bank.gain, load(lower, tapped), zeros())
             for f in range(SLOW):
-                pole = poles[f]
-                gain = gains[f]
-                above = load(upper, lags + f * width)
-                below = load(lower, lags + f * width)
-                put(upper, lags + f * width, fma(gain, high, fma(pole, above, zeros())))
-                put(lower, lags + f * width, fma(gain, low, fma(pole, below, zeros())))
-                high = fma(-pole, high, fma(gain, above, zeros()))
-                low = fma(-pole, low, fma(gain, below, zeros()))
+                pole = bank.poles[f]
+                onward = bank.onward[f]
+                back = bank.back[f]
+                at = lags + f * width
+                above = load(upper, at)
+                below = load(lower, at)
+                put(total, at, fma(a, above, fma(b, below, load(total, at))))
+                put(upper, at, fma(pole, above, high))
+                put(lower, at, fma(pole, below, low))
+                high = fma(-back, high, fma(onward, above, zeros()))
+                low = fma(-back, low, fma(onward, below, zeros()))
             high = column(feeds, LANES * block, 2 * pair)
             low = column(feeds, LANES * block, last)
             j = 0
             while j < lags:
                 above = load(upper, j)
                 below = load(lower, j)
+                put(total, j, fma(a, above, fma(b, below, load(total, j))))
                 put(upper, j, high)
                 put(lower, j, low)
                 high = above
@@ -116,14 +146,18 @@ def _advance_lanes(
 
 
 @kernel
-def _advance_each(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector) -> None:
+def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector) -> None:
+    combine_long(sums, 1.0, weights, banks)
     for i in range(len(banks)):
         for j in range(len(feeds)):
-            work[j] = feeds[j, i]
-        advance_bank(banks[i], work, poles, gains)
+            bank.feed[j] = feeds[j, i]
+        advance_bank(bank, banks[i], bank.feed)
 
 
 @accelerated(_advance_lanes)
-def advance_banks(banks: Matrix, feeds: Matrix, poles: Vector, gains: Vector, work: Vector) -> None:
-    """`advance_bank` for each row, fed by a column of ``feeds``. ``work`` is as long as one."""
-    _advance_each(banks, feeds, poles, gains, work)
+def advance_banks(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector) -> None:
+    """sums += weights @ banks, and then `advance_bank` for each row, fed by a column of ``feeds``.
+
+    One pass does both, because the banks can outgrow a cache.
+    """
+    _advance_each(bank, banks, feeds, sums, weights)

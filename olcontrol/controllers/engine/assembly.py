@@ -28,7 +28,7 @@ from olcontrol.controllers.engine.timbre import Timbre
 from olcontrol.controllers.engine.watchdog import SNAPSHOTS, Watchdog
 from olcontrol.controllers.engine.whole import Engine
 from olcontrol.controllers.problem import Problem
-from olcontrol.dac.bank import SLOW_POLES, TAP, weighted_gram
+from olcontrol.dac.bank import SLOW_POLES, TAP, bank_of, weighted_gram
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.lqr import gentler, spectral_radius
 
@@ -342,6 +342,7 @@ def _learner_and_leader(
     outputs = np.vstack([np.eye(n), look])[: first_view + len(look)]
     sizes = {"m": m, "views": len(look), "drivers": drivers, "features": features}
     learner = Learner(
+        bank=bank_of(m),
         n=n,
         first_view=first_view,
         outputs=len(outputs),
@@ -349,12 +350,9 @@ def _learner_and_leader(
         bounds=len(starts),
         pairs=len(lengths) * m,
         slopes=features * m,
-        slow=slow,
         batch=FOUR,
         forgetting=blueprint.forgetting,
         starts=starts,
-        poles=SLOW_POLES,
-        gains=np.sqrt(1 - SLOW_POLES**2),
         loop=(blueprint.forgetting * outputs @ joined.F).T,
         entry=(outputs @ joined.B).T,
         pull=pull.T,

@@ -110,7 +110,7 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
     for c in range(rank):
         combine(leader.centre[c], 0.0, basis[c, : leader.p * leader.centred], leader.steady)
     combine(leader.prices, 0.0, drive, leader.outlook)
-    blend(leader.prices, hope, 0.0, leader.prices)
+    blend(leader.prices, hope, 1.0, learner.prices)
     blend(leader.slopes[: size * m], 0.0, 1.0, learner.C)
     combine(leader.slopes[: size * m], 1.0, leader.prices, learner.Z)
     energy = energy_sum(leader, learner, rank)

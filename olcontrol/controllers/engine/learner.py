@@ -16,8 +16,8 @@ import math
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, flush
 from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._compiled.products import FOUR, add_outers, add_scaled, combine_long, multiply
-from olcontrol.dac.bank import advance_bank, advance_banks
+from olcontrol._compiled.products import FOUR, add_outers, add_scaled, multiply
+from olcontrol.dac.bank import Bank, advance_bank, advance_banks
 
 LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant seldom heals.
 
@@ -25,6 +25,7 @@ LASTING = 0.1  # Notches fade at this share of the rate of forgetting: a plant s
 class Learner(Part):
     """C and each row of Z hold m entries for each feature."""
 
+    bank: Bank
     m: int = setting()
     n: int = setting()  # States of the loop, the caution's included.
     views: int = setting()
@@ -36,12 +37,9 @@ class Learner(Part):
     pairs: int = setting()  # channels m
     features: int = setting()
     slopes: int = setting()  # features m
-    slow: int = setting()
     batch: int = setting()  # FOUR
     forgetting: float = setting()
     starts: Vector = setting("bounds")
-    poles: Vector = setting("slow")
-    gains: Vector = setting("slow")
     loop: Matrix = setting("n", "outputs")  # Y to (next Y, its views).
     entry: Matrix = setting("m", "outputs")
     pull: Matrix = setting("drivers", "views")  # (e, g) to what each view costs.
@@ -58,8 +56,8 @@ class Learner(Part):
     spread: Matrix = state("channels", "channels")  # The channels' own V.
     lean: Vector = state("m")  # S g, at the step of phi.
     prices: Vector = scratch("views")
+    newest: Vector = scratch("channels")
     responses: Matrix = scratch("pairs", "outputs")
-    feed: Vector = scratch("m")
 
 
 @kernel
@@ -88,25 +86,34 @@ def _keep_up(learner: Learner, size: int) -> None:
 
 @kernel
 def accumulate(learner: Learner, drive: Vector, active: int) -> None:
-    """Add the last step's loss, now that (e, g) has shown it, for the first ``active`` channels."""
+    """Add the last step's loss, now that (e, g) has shown it, for the first ``active`` channels.
+
+    C still lacks prices @ Z, which `advance` adds as it passes over Z.
+    """
     size = int(learner.starts[active])
     keep = learner.forgetting
+    for c in range(active):
+        learner.newest[c] = learner.phi[int(learner.starts[c])]
     combine(learner.prices, 0.0, drive, learner.pull)
-    combine_long(learner.C[: size * learner.m], keep, learner.prices, learner.Z)
+    blend(learner.C[: size * learner.m], keep, 0.0, learner.C)
     blend(learner.pending[learner.waiting, :size], 0.0, 1.0, learner.phi)
     learner.waiting += 1
     _keep_up(learner, size)
     for c in range(active):
-        newest = learner.phi[int(learner.starts[c])]
-        for k in range(c + 1):
-            product = newest * learner.phi[int(learner.starts[k])]
-            learner.spread[c, k] = keep * learner.spread[c, k] + product
+        blend(learner.spread[c, : c + 1], keep, learner.newest[c], learner.newest)
     for j in range(learner.m):
         if learner.lean[j] != 0.0:
             for a in range(size):
                 learner.C[a * learner.m + j] += learner.lean[j] * learner.phi[a]
     learner.depth *= (1.0 - LASTING * (1.0 - keep)) * (learner.depth > SMALLEST)
     learner.count = keep * learner.count + 1.0
+
+
+@kernel
+def skip(learner: Learner) -> None:
+    """In place of `accumulate`, for a step that is not learned from."""
+    for i in range(learner.views):
+        learner.prices[i] = 0.0
 
 
 @kernel
@@ -123,10 +130,10 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
     for c in range(active):
         first = int(learner.starts[c])
         last = int(learner.starts[c + 1])
-        advance_bank(learner.phi[first:last], values[c : c + 1], learner.poles, learner.gains)
+        advance_bank(learner.bank, learner.phi[first:last], values[c : c + 1])
         feeds = views[c * m : c * m + m]
         banks = learner.Z[0:, first * m : last * m]
-        advance_banks(banks, feeds, learner.poles, learner.gains, learner.feed)
+        advance_banks(learner.bank, banks, feeds, learner.C[first * m : last * m], learner.prices)
 
 
 @kernel

@@ -107,7 +107,8 @@ def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float
 
     One wild play, fitted to a few samples, would otherwise slow the weights down for long.
     """
-    combine_long(mixture.plays, 0.0, phi, gains)
+    blend(mixture.plays[: mixture.m], 0.0, 0.0, mixture.plays)
+    combine_long(mixture.plays[mixture.m :], 0.0, phi, gains[0:, mixture.m :])
     mixture.stakes[0] = 0.0
     for k in range(1, mixture.candidates):
         play = mixture.plays[k * mixture.m : k * mixture.m + mixture.m]

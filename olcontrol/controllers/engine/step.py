@@ -133,6 +133,8 @@ def _listen(engine: Engine) -> None:
             _learn(engine)
             if engine.energy > 0.0 and not ports.dropped:
                 engine.idle = 0
+        else:
+            learner.skip(engine.learner)
         learner.advance(engine.learner, engine.signals, extra + rank)
         combine(engine.learner.lean, 0.0, engine.drive[ports.p :], engine.S)
 
