@@ -15,7 +15,7 @@ from olcontrol.controllers.engine.blueprint import Blueprint
 from olcontrol.controllers.engine.caution import Caution
 from olcontrol.controllers.engine.channels import Channels
 from olcontrol.controllers.engine.governor import LEVELS, Governor
-from olcontrol.controllers.engine.leader import Leader
+from olcontrol.controllers.engine.leader import TOGETHER, Leader
 from olcontrol.controllers.engine.learner import Learner
 from olcontrol.controllers.engine.ledger import Ledger
 from olcontrol.controllers.engine.mixture import Mixture
@@ -371,6 +371,7 @@ def _learner_and_leader(
         capacity=capacity,
         extra=extra,
         budget=max(3000, features**2),
+        together=TOGETHER,
         sequence=sequence,
         joins=joins,
         channel=np.repeat(np.arange(len(lengths)), lengths),

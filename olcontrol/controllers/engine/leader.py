@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 
 from olcontrol._compiled.algebra import EPSILON, blend, combine
-from olcontrol._compiled.jit import kernel
+from olcontrol._compiled.jit import accelerated, kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._compiled.products import combine_long
+from olcontrol._compiled.products import combine_long, multiply
 from olcontrol.controllers.engine.learner import Learner, catch_up
 
 BATCH = 32  # The most steps from one solve to the next (the paper's mini-batch), time allowing.
@@ -20,6 +20,7 @@ MATURE = 500.0  # Beyond so many samples the leader moves little, and both grow 
 SLOWEST = 4  # up to this many times.
 RIDGE = 1e-3  # No direction is regularised as if it had less than this share of the energy.
 LOADING = 1e-6  # Of V's own diagonal: it keeps V definite in single precision.
+TOGETHER = 3  # The most rows that are factored in one pass.
 
 
 class Leader(Part):
@@ -39,6 +40,7 @@ class Leader(Part):
     capacity: int = setting()
     extra: int = setting()  # Channels before those of d.
     budget: int = setting()
+    together: int = setting()  # TOGETHER
     sequence: Vector = setting("features")  # All the features, in the candidates' order,
     joins: Vector = setting("features")  # the first candidate to use each of those,
     channel: Vector = setting("features")  # and, by feature, its channel
@@ -62,7 +64,8 @@ class Leader(Part):
     prices: Vector = scratch("views")
     solution: Matrix = scratch("features", "m")
     newest: Vector = scratch("capacity")
-    column: Vector = scratch("features")
+    columns: Matrix = scratch("together", "features")
+    taken: Matrix = scratch("together", "wide")
 
 
 @kernel
@@ -168,18 +171,55 @@ def _write_row(leader: Leader, learner: Learner) -> None:
 
 
 @kernel
-def _factor_row(leader: Leader) -> None:
-    """One row of U in U'U = H, with inv(U') b beside it. A dependent feature is left out."""
+def _factor_row(leader: Leader, first: int) -> None:
+    """One row of U in U'U = H, with inv(U') b beside it. A dependent feature is left out.
+
+    What the rows before ``first`` take from it is in ``taken``, unless there are none.
+    """
     i = leader.row
     out = leader.work[i, i : leader.size + leader.m]
     least = 8.0 * EPSILON * out[0]
-    for k in range(i):
-        leader.column[k] = -leader.work[k, i]
-    combine_long(out, 1.0, leader.column[:i], leader.work[0:, i:])
+    if first > 0:
+        blend(out, 1.0, -1.0, leader.taken[i - first, i - first :])
+    column = leader.columns[0, : i - first]
+    for k in range(first, i):
+        column[k - first] = -leader.work[k, i]
+    if i > first:
+        combine_long(out, 1.0, column, leader.work[first:, i:])
     scale = 1.0 / math.sqrt(out[0]) if out[0] > least else 0.0
     blend(out, scale, 0.0, out)
     out[0] = scale  # The inverse of the diagonal.
     leader.row = i + 1
+
+
+@kernel
+def _factor_singly(leader: Leader, learner: Learner, count: int) -> None:
+    for _ in range(count):
+        _write_row(leader, learner)
+        _factor_row(leader, 0)
+
+
+def _factor_together(leader: Leader, learner: Learner, count: int) -> None:
+    """Rows share each pass over those above them, which can outgrow a cache."""
+    stop = leader.row + count
+    while stop - leader.row > 1 and leader.row > 0:
+        first = leader.row
+        rows = min(stop - first, TOGETHER)
+        for k in range(first):
+            for r in range(TOGETHER):
+                leader.columns[r, k] = leader.work[k, first + r]
+        taken = leader.taken[:rows, : leader.size + leader.m - first]
+        multiply(taken, leader.columns, leader.work[:first, first:])
+        for _ in range(rows):
+            _write_row(leader, learner)
+            _factor_row(leader, first)
+    _factor_singly(leader, learner, stop - leader.row)
+
+
+@accelerated(_factor_together)
+def _factor(leader: Leader, learner: Learner, count: int) -> None:
+    """Write and factor so many more rows."""
+    _factor_singly(leader, learner, count)
 
 
 @kernel
@@ -213,8 +253,9 @@ def follow_the_leader(leader: Leader, learner: Learner) -> None:
     spent = 0
     if leader.since == 0:  # What `begin` took.
         spent = leader.size * (leader.size + leader.m * leader.views)
+    rows = 0  # Paid for, but not yet factored.
     while 0 < leader.candidate < leader.candidates:
-        i = leader.row
+        i = leader.row + rows
         place = _place(leader, min(i, leader.features - 1))
         factoring = i < leader.size and leader.joins[place] <= leader.candidate
         cost = (
@@ -223,10 +264,12 @@ def follow_the_leader(leader: Leader, learner: Learner) -> None:
             else leader.m * i * (i + 16) // 2
         )
         if spent > 0 and spent + cost > leader.budget:
+            _factor(leader, learner, rows)
             return
         spent += cost + 1
         if factoring:
-            _write_row(leader, learner)
-            _factor_row(leader)
+            rows += 1
         else:
+            _factor(leader, learner, rows)
+            rows = 0
             _finish_candidate(leader, learner)
