@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from olcontrol._compiled.values import ADJACENT, REAL, WORD, Place, Primitive, View, read, write
+from olcontrol._compiled.values import ADJACENT, BYTES, REAL, WORD, Place, Primitive, View, read, write
 
 LANES = 4
 _FLOATS = ir.VectorType(REAL, LANES)
@@ -51,6 +51,12 @@ def _across(builder: Any, value: Any) -> Any:
     return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
 
+def _registers(builder: Any, count: Any) -> View:
+    with builder.goto_entry_block():
+        room = builder.alloca(_FLOATS, count.constant)
+    return View(builder.bitcast(room, BYTES), (WORD(count.constant * LANES),), (ADJACENT,))
+
+
 def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
     place, left = _place(builder, row, start), builder.sub(row.shape[0], start)
     old = read(builder, place)
@@ -69,6 +75,7 @@ def _store(builder: Any, row: View, start: Any, keep: Any, value: Any) -> None:
 # store(row, start, keep, value) writes keep * row + value there, as far as the row goes.
 # put(row, start, value) writes all four, and checks nothing.
 # column(matrix, i, j) is matrix[i : i + 4, j], and across(lanes) is their sum.
+# registers(count) is a vector of so many lanes, which stay in registers if all indices are known.
 load: Any = Primitive(lambda builder, *at: read(builder, _place(builder, *at)))
 put: Any = Primitive(lambda b, row, start, value: write(b, _place(b, row, start), value))
 column: Any = Primitive(_column)
@@ -76,3 +83,4 @@ across: Any = Primitive(_across)
 store: Any = Primitive(_store)
 fma: Any = Primitive(_fma)
 zeros: Any = Primitive(lambda builder: _FLOATS(None))
+registers: Any = Primitive(_registers)

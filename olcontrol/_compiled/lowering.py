@@ -64,7 +64,7 @@ class _Statements(ast.NodeVisitor):
         for argument, value in zip(tree.args.args, given, strict=True):
             self._declare(argument.arg, values.like(value, words))
         self._block(tree.body[ast.get_docstring(tree) is not None :], self._fall_off)
-        self._variables.branch(first)
+        ir.IRBuilder(function.entry_basic_block).branch(first)
 
     def generic_visit(self, node: ast.AST) -> None:
         self._values.generic_visit(node)

@@ -7,7 +7,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol._compiled.algebra import blend
 from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, column, fma, load, put, zeros
+from olcontrol._compiled.lanes import LANES, column, fma, load, put, registers, zeros
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting
 from olcontrol._compiled.products import combine_long
 
@@ -100,54 +100,61 @@ def advance_bank(bank: Bank, z: Vector, feed: Vector) -> None:
         z[j] = feed[j]
 
 
+@kernel
+def _far_lags(banks: Matrix, sums: Vector, keep: float, weights: Vector, width: int) -> None:
+    """The part of `advance_banks` for the lags beyond the tap."""
+    first = TAP * width
+    combine_long(sums[first : len(sums) - SLOW * width], keep, weights, banks[0:, first:])
+    for i in range(len(banks)):
+        j = len(sums) - SLOW * width
+        while j > first:
+            j -= LANES
+            put(banks[i], j, load(banks[i], j - width))
+
+
 def _advance_lanes(
-    bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector
+    bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector
 ) -> None:
     width = len(feeds)
     lags = len(sums) - SLOW * width
-    if lags <= 0 or width % LANES != 0:
-        _advance_each(bank, banks, feeds, sums, weights)
+    if lags < TAP * width or width % LANES != 0:
+        _advance_each(bank, banks, feeds, sums, keep, weights)
         return
-    tapped = min(TAP * width, lags) - width
+    if lags > TAP * width:
+        _far_lags(banks, sums, keep, weights, width)
+    near = registers(TAP)
+    far = registers(SLOW)
     for block in range(width // LANES):
-        total = sums[LANES * block :]
-        for pair in range((len(banks) + 1) // 2):  # An odd last row is its own partner.
-            last = min(2 * pair + 1, len(banks) - 1)
-            upper = banks[2 * pair, LANES * block :]
-            lower = banks[last, LANES * block :]
-            a = weights[2 * pair]
-            b = weights[last] if last > 2 * pair else 0.0
-            high = fma(bank.gain, load(upper, tapped), zeros())
-            low = fma(bank.gain, load(lower, tapped), zeros())
+        j = LANES * block
+        for f in range(TAP):
+            put(near, f * LANES, fma(keep, load(sums[j:], f * width), zeros()))
+        for f in range(SLOW):
+            put(far, f * LANES, fma(keep, load(sums[j + lags :], f * width), zeros()))
+        for i in range(len(banks)):
+            weight = weights[i]
+            plain = banks[i, j:]
+            slow = plain[lags:]
+            passed = column(feeds, j, i)
+            for f in range(TAP):
+                own = load(plain, f * width)
+                put(near, f * LANES, fma(weight, own, load(near, f * LANES)))
+                put(plain, f * width, passed)
+                passed = own
+            passed = fma(bank.gain, passed, zeros())
             for f in range(SLOW):
-                pole = bank.poles[f]
-                onward = bank.onward[f]
-                back = bank.back[f]
-                at = lags + f * width
-                above = load(upper, at)
-                below = load(lower, at)
-                put(total, at, fma(a, above, fma(b, below, load(total, at))))
-                put(upper, at, fma(pole, above, high))
-                put(lower, at, fma(pole, below, low))
-                high = fma(-back, high, fma(onward, above, zeros()))
-                low = fma(-back, low, fma(onward, below, zeros()))
-            high = column(feeds, LANES * block, 2 * pair)
-            low = column(feeds, LANES * block, last)
-            j = 0
-            while j < lags:
-                above = load(upper, j)
-                below = load(lower, j)
-                put(total, j, fma(a, above, fma(b, below, load(total, j))))
-                put(upper, j, high)
-                put(lower, j, low)
-                high = above
-                low = below
-                j += width
+                own = load(slow, f * width)
+                put(far, f * LANES, fma(weight, own, load(far, f * LANES)))
+                put(slow, f * width, fma(bank.poles[f], own, passed))
+                passed = fma(-bank.back[f], passed, fma(bank.onward[f], own, zeros()))
+        for f in range(TAP):
+            put(sums[j:], f * width, load(near, f * LANES))
+        for f in range(SLOW):
+            put(sums[j + lags :], f * width, load(far, f * LANES))
 
 
 @kernel
-def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector) -> None:
-    combine_long(sums, 1.0, weights, banks)
+def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector) -> None:
+    combine_long(sums, keep, weights, banks)
     for i in range(len(banks)):
         for j in range(len(feeds)):
             bank.feed[j] = feeds[j, i]
@@ -155,9 +162,9 @@ def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weight
 
 
 @accelerated(_advance_lanes)
-def advance_banks(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, weights: Vector) -> None:
-    """sums += weights @ banks, and then `advance_bank` for each row, fed by a column of ``feeds``.
+def advance_banks(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector) -> None:
+    """sums = keep * sums + weights @ banks. Then `advance_bank` for each row and column of feeds.
 
     One pass does both, because the banks can outgrow a cache.
     """
-    _advance_each(bank, banks, feeds, sums, weights)
+    _advance_each(bank, banks, feeds, sums, keep, weights)

@@ -24,7 +24,7 @@ class Banks(Part):
 
 @jit.kernel
 def _step(part: Banks) -> int:
-    advance_banks(part.bank, part.banks, part.feeds, part.sums, part.weights)
+    advance_banks(part.bank, part.banks, part.feeds, part.sums, 0.5, part.weights)
     return 0
 
 
@@ -40,4 +40,4 @@ def test_each_row_is_summed_and_then_steps_its_interleaved_banks(rows, width, la
     jit.kernel_entry(_step, "int64")((jit.handle(part),))
     expected = Az @ z + b[:, None] * feeds[:, None]
     assert_allclose(part.banks, expected.reshape(rows, -1), atol=1e-12)
-    assert_allclose(part.sums, 1 + part.weights @ z.reshape(rows, -1), atol=1e-12)
+    assert_allclose(part.sums, 0.5 + part.weights @ z.reshape(rows, -1), atol=1e-12)

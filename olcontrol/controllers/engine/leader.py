@@ -70,6 +70,8 @@ class Leader(Part):
 
 @kernel
 def _place(leader: Leader, row: int) -> int:
+    if leader.size == leader.features:
+        return row
     return min(max(int(leader.places[row]), 0), leader.features - 1)
 
 
@@ -114,7 +116,7 @@ def begin(leader: Leader, learner: Learner, basis: Matrix, drive: Vector, hope: 
         combine(leader.centre[c], 0.0, basis[c, : leader.p * leader.centred], leader.steady)
     combine(leader.prices, 0.0, drive, leader.outlook)
     blend(leader.prices, hope, 1.0, learner.prices)
-    blend(leader.slopes[: size * m], 0.0, 1.0, learner.C)
+    blend(leader.slopes[: size * m], 0.0, learner.fade, learner.C)
     combine(leader.slopes[: size * m], 1.0, leader.prices, learner.Z)
     energy = energy_sum(leader, learner, rank)
     ridge = RIDGE * energy

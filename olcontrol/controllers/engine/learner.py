@@ -55,6 +55,7 @@ class Learner(Part):
     Z: Matrix = state("views", "slopes")
     spread: Matrix = state("channels", "channels")  # The channels' own V.
     lean: Vector = state("m")  # S g, at the step of phi.
+    fade: float = scratch()
     prices: Vector = scratch("views")
     newest: Vector = scratch("channels")
     responses: Matrix = scratch("pairs", "outputs")
@@ -88,23 +89,25 @@ def _keep_up(learner: Learner, size: int) -> None:
 def accumulate(learner: Learner, drive: Vector, active: int) -> None:
     """Add the last step's loss, now that (e, g) has shown it, for the first ``active`` channels.
 
-    C still lacks prices @ Z, which `advance` adds as it passes over Z.
+    The new C is fade * C + prices @ Z, which `advance` works out as it passes over Z.
     """
     size = int(learner.starts[active])
     keep = learner.forgetting
     for c in range(active):
         learner.newest[c] = learner.phi[int(learner.starts[c])]
     combine(learner.prices, 0.0, drive, learner.pull)
-    blend(learner.C[: size * learner.m], keep, 0.0, learner.C)
+    learner.fade = keep
     blend(learner.pending[learner.waiting, :size], 0.0, 1.0, learner.phi)
     learner.waiting += 1
     _keep_up(learner, size)
     for c in range(active):
         blend(learner.spread[c, : c + 1], keep, learner.newest[c], learner.newest)
     for j in range(learner.m):
-        if learner.lean[j] != 0.0:
+        lean = learner.lean[j]
+        if lean != 0.0:
+            lean /= keep
             for a in range(size):
-                learner.C[a * learner.m + j] += learner.lean[j] * learner.phi[a]
+                learner.C[a * learner.m + j] += lean * learner.phi[a]
     learner.depth *= (1.0 - LASTING * (1.0 - keep)) * (learner.depth > SMALLEST)
     learner.count = keep * learner.count + 1.0
 
@@ -112,6 +115,7 @@ def accumulate(learner: Learner, drive: Vector, active: int) -> None:
 @kernel
 def skip(learner: Learner) -> None:
     """In place of `accumulate`, for a step that is not learned from."""
+    learner.fade = 1.0
     for i in range(learner.views):
         learner.prices[i] = 0.0
 
@@ -133,7 +137,8 @@ def advance(learner: Learner, values: Vector, active: int) -> None:
         advance_bank(learner.bank, learner.phi[first:last], values[c : c + 1])
         feeds = views[c * m : c * m + m]
         banks = learner.Z[0:, first * m : last * m]
-        advance_banks(learner.bank, banks, feeds, learner.C[first * m : last * m], learner.prices)
+        sums = learner.C[first * m : last * m]
+        advance_banks(learner.bank, banks, feeds, sums, learner.fade, learner.prices)
 
 
 @kernel
