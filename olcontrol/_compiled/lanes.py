@@ -83,4 +83,5 @@ across: Any = Primitive(_across)
 store: Any = Primitive(_store)
 fma: Any = Primitive(_fma)
 zeros: Any = Primitive(lambda builder: _FLOATS(None))
+spread: Any = Primitive(_broadcast)  # One number in every lane.
 registers: Any = Primitive(_registers)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from olcontrol._compiled import algebra, jit, products
+from olcontrol._compiled import algebra, exponential, jit, products
 from olcontrol._compiled.part import Matrix, Part, Vector, setting, state
 
 
@@ -64,6 +64,20 @@ def test_kernels_match_numpy_and_write_nothing_past_a_slice(n):
     assert_allclose(s.product, np.pad(used @ rows, [(0, 4 - count), (0, 0)]), atol=1e-12)
     assert_allclose(s.lagged, np.correlate(signal, z)[:n], atol=1e-12)
     assert s.form == pytest.approx(z @ rows @ z)
+
+
+@jit.kernel
+def _exponentials(s: Sums) -> int:
+    exponential.exponentiate(s.combined[: s.count])
+    return 0
+
+
+@pytest.mark.parametrize("count", [1, 7, 1000])
+def test_exponentials_match_numpy_over_their_whole_range(count):
+    values = np.linspace(exponential.LOWEST, 0, count)
+    s = Sums(n=1, long=count + 3, four=4, count=count, combined=np.r_[values, -1, -1, -1])
+    jit.kernel_entry(_exponentials, "int64")((jit.handle(s),))
+    assert_allclose(s.combined, np.r_[np.exp(values), -1, -1, -1], rtol=1e-13)
 
 
 def test_a_copy_owns_its_memory():

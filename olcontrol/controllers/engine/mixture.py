@@ -9,12 +9,13 @@ from __future__ import annotations
 import math
 
 from olcontrol._compiled.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
+from olcontrol._compiled.exponential import LOWEST, exponentiate
 from olcontrol._compiled.jit import kernel
 from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._compiled.products import combine_long, multiply
 from olcontrol.controllers.actuator import Actuator, limited
 
-HOPELESS = -16.0  # No candidate's weight falls below the exponential of this, so each can return.
+HOPELESS = LOWEST  # No candidate's weight falls below the exponential of this, so each can return.
 RUNAWAY = 1e8  # A limited candidate whose loss is this many times the level starts again.
 
 
@@ -73,18 +74,19 @@ def score(mixture: Mixture, drive: Vector) -> None:
     mixture.winnings = mixture.forgetting * mixture.winnings + mixture.latest[0] - expected
     regret = expected - least
     if mixture.gap > 0.0:
-        mixed = 0.0
         for k in range(mixture.candidates):
-            excess = spread * (least - mixture.latest[k]) / mixture.gap
-            mixed += mixture.weights[k] * math.exp(max(excess, HOPELESS))
-        regret += math.log(mixed) * mixture.gap / spread
+            mixture.latest[k] = max(spread * (least - mixture.latest[k]) / mixture.gap, HOPELESS)
+        exponentiate(mixture.latest)
+        regret += math.log(dot(mixture.weights, mixture.latest)) * mixture.gap / spread
     mixture.gap = mixture.forgetting * mixture.gap + max(regret, 0.0)
     if mixture.gap > 0.0:
+        most = -HOPELESS * mixture.gap / spread
+        for k in range(mixture.candidates):
+            mixture.losses[k] = min(mixture.losses[k] - best, most)
+            mixture.weights[k] = -spread * mixture.losses[k] / mixture.gap
+        exponentiate(mixture.weights)
         total = 0.0
         for k in range(mixture.candidates):
-            behind = min(mixture.losses[k] - best, -HOPELESS * mixture.gap / spread)
-            mixture.losses[k] = behind
-            mixture.weights[k] = math.exp(-spread * behind / mixture.gap)
             total += mixture.weights[k]
         blend(mixture.weights, 1.0 / total, 0.0, mixture.weights)
 
