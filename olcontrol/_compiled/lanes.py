@@ -11,7 +11,17 @@ from typing import Any
 
 from llvmlite import ir
 
-from olcontrol._compiled.values import ADJACENT, BYTES, REAL, WORD, Place, Primitive, View, read, write
+from olcontrol._compiled.values import (
+    ADJACENT,
+    BYTES,
+    REAL,
+    WORD,
+    Place,
+    Primitive,
+    View,
+    read,
+    write,
+)
 
 LANES = 4
 _FLOATS = ir.VectorType(REAL, LANES)

@@ -153,7 +153,9 @@ def _advance_lanes(
 
 
 @kernel
-def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector) -> None:
+def _advance_each(
+    bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector
+) -> None:
     combine_long(sums, keep, weights, banks)
     for i in range(len(banks)):
         for j in range(len(feeds)):
@@ -162,7 +164,9 @@ def _advance_each(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: 
 
 
 @accelerated(_advance_lanes)
-def advance_banks(bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector) -> None:
+def advance_banks(
+    bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector
+) -> None:
     """sums = keep * sums + weights @ banks. Then `advance_bank` for each row and column of feeds.
 
     One pass does both, because the banks can outgrow a cache.
