@@ -6,28 +6,13 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import filled
-from olcontrol.identification.log import SLOW, Candidate, Log
+from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.refinement import Guess, Likelihood, principal
 from olcontrol.identification.regression import lagged, regress
-from olcontrol.identification.resonances import with_resonances
 
-_CLEAR = 3  # A suspected mode must gain the price of so many states.
 _FAINT = 0.05  # Of the variance of y.
 _AS_GOOD = 1.1  # The log cannot tell apart two fits whose misfits are within this factor.
 _DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
-
-
-def suspected(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
-    """The plant with one more sharp mode, for each that the dither seems to drive.
-
-    About half of these are false, so they serve as variants, where a false one only costs saving.
-    """
-    if log.dither is None:
-        return []
-    likelihood = log.likelihood(candidate.delay, lags, candidate.guess.stable)
-    found = with_resonances(likelihood, candidate.guess, log.residual(candidate))
-    likely = [Candidate(more, candidate.delay) for gain, more in found if gain > _CLEAR * log.price]
-    return [each for each in likely if log.doubt(each) <= SLOW]
 
 
 def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:

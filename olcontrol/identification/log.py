@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,19 @@ from olcontrol.identification.excitation import SLIGHT
 from olcontrol.identification.feedback import has_two_levels, logged_feedback
 from olcontrol.identification.overlooked import with_overlooked
 from olcontrol.identification.refinement import Guess, Likelihood
-from olcontrol.identification.regression import longest, steadiness, surprises
+from olcontrol.identification.regression import (
+    best_lags,
+    covariance,
+    lagged,
+    longest,
+    regress,
+    steadiness,
+    surprises,
+)
 from olcontrol.linear.feedback import Law, loop_radius, with_transit
 from olcontrol.linear.plant import Plant
+
+_BLUR = 0.1  # Of what the past does not predict of an output.
 
 # Handicaps, in twice the log-likelihood.
 _LOST = 1.0  # For each sample and output, if the logged loop would have run away.
@@ -44,17 +55,36 @@ class Log:
         self._u, self.y, self._spare = u, y[spare:], spare
         self.price = (u.shape[1] + y.shape[1]) * np.log(len(self.y))  # Of a state, in a score.
 
+    def blurred(self) -> Log:
+        """For a search: with a little noise of its own on each output, if they share all theirs.
+
+        Where one disturbance makes all the noise, as in most simulations, some mixture of the
+        outputs has none. The likelihood is then a needle, which no first guess is near enough to.
+        """
+        u = self.inputs(0)
+        lags = best_lags(u, self.y)
+        steady = self.weights[lags:]
+        new = regress(steady * self.y[lags:], steady * lagged(np.hstack([u, self.y]), lags))[1]
+        sizes = np.sqrt(np.diag(spread := covariance(new)))
+        if np.linalg.eigvalsh(spread / np.outer(sizes, sizes))[0] > _BLUR**2:
+            return self
+        _ = self.dither, self._feedback  # These are read from the log as it is.
+        other, noise = copy.copy(self), np.random.default_rng(0).standard_normal(self.y.shape)
+        other.y = self.y + _BLUR * sizes * noise / self.weights
+        return other
+
     def inputs(self, delay: int) -> Array:
         """The inputs as they reach the plant."""
         return self._u[self._spare - delay : len(self._u) - delay]
 
     def likelihood(self, delay: int, lags: int, stable: bool) -> Likelihood:
         """Of a plant behind this delay. With no lags it is plain least squares."""
-        weights = self._weights if lags else None
+        weights = self.weights if lags else None
         return Likelihood(self.inputs(delay), self.y, lags, stable, weights)
 
     @cached_property
-    def _weights(self) -> Array:
+    def weights(self) -> Array:
+        """For each row: less than 1 where the disturbance is loud."""
         return steadiness(self.inputs(0), self.y)
 
     @cached_property

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
-from olcontrol.identification.alternatives import calmed, neighbours, rebalanced, suspected
+from olcontrol.identification.alternatives import calmed, neighbours, rebalanced
 from olcontrol.identification.log import Candidate, Log
-from olcontrol.identification.search import search
+from olcontrol.identification.resonances import grown
+from olcontrol.identification.search import ORDERS, search
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
@@ -149,7 +150,7 @@ def _identified(
     u, y, split = u[kept], y[kept], 3 * min(total, MOST_ROWS) // 4
     spare = (delay := excitation.delay(u, y, inputs)) + 1
     rows = _liveliest(u[:split], SEARCH_ROWS)
-    tried, lags = search(lively := Log(u[rows], y[rows], spare), delay, order)
+    tried, lags = search(Log(u[rows], y[rows], spare).blurred(), delay, order)
 
     def system(plant: Plant, name: str) -> Any:
         B, C = plant.B / u_size, y_size[:, None] * plant.sensor
@@ -165,10 +166,15 @@ def _identified(
     likelihood, guess = unseen.carried_over(plain or best, 0)
     measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
+    rows = _liveliest(u, SEARCH_ROWS)
+    lively = Log(u[rows], y[rows], spare).blurred()
+    simplest = lively.refitted(best, lags)
+    best, suspects = grown(lively, simplest, lags, order or max(ORDERS))
+    runners_up = tried[1:] if best is simplest else [simplest]
     best = whole.refitted(best, lags)
     others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
     variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]
-    for kind, rivals in ("runner-up", tried[1:]), ("resonance", suspected(lively, tried[0], lags)):
+    for kind, rivals in ("runner-up", runners_up), ("resonance", suspects):
         for i, rival in enumerate(rivals):
             variants.append(system(whole.refitted(rival, lags).plant, f"{kind} {i + 1}"))
     if plain:

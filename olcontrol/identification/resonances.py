@@ -7,17 +7,23 @@ drive a tone.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy import fft, signal
 
 from olcontrol._checks import Array
-from olcontrol.identification.refinement import Guess, Likelihood
+from olcontrol.identification.local import driven_modes
+from olcontrol.identification.log import SLOW, Candidate, Log
+from olcontrol.identification.refinement import Guess
 
-PEAKS = 4  # The loudest so many are tried.
+_DRIVEN, _LOUD = 3, 2  # So many suspects are tried, of those that seem driven and of the loudest,
+_ROUNDS = 5  # and up to so many modes are added.
+_CLEAR = 6  # A mode must gain the price of so many states. Its own two let too many tones in.
+_OPEN = 0.9  # A dither of this share of each input leaves little room for feedback.
 _FINE = 8  # Points of the spectrum to each frequency that the log resolves.
 _APART, _SLOWEST = 6, 2  # In those frequencies: from peak to peak, and from zero.
-_DECAYS = (1e-3, 5e-3)  # First guesses at a mode's loss in each step.
+_DECAY = 3e-3  # A first guess at a mode's loss in each step.
 _TONE = 1e-5  # The same for a tone. With none at all, its response could be infinite.
 
 
@@ -27,25 +33,58 @@ def peaks(residual: Array) -> Iterator[tuple[complex, Array]]:
     spectrum = fft.rfft(window[:, None] * residual, points, axis=0)
     sizes = np.linalg.norm(spectrum, axis=1)
     found = signal.find_peaks(sizes, distance=_FINE * _APART)[0]
-    for i in sorted(found[found > _FINE * _SLOWEST], key=lambda i: -sizes[i])[:PEAKS]:
+    for i in sorted(found[found > _FINE * _SLOWEST], key=lambda i: -sizes[i])[:_LOUD]:
         yield np.exp(2j * np.pi * i / points), spectrum[i]
 
 
-def with_resonances(
-    likelihood: Likelihood, guess: Guess, residual: Array
-) -> Iterator[tuple[float, Guess]]:
-    """For each peak: how far a mode there lowers the cost below a tone's, and the plant with it."""
+def grown(
+    log: Log, candidate: Candidate, lags: int, most: int
+) -> tuple[Candidate, list[Candidate]]:
+    """The plant with the clear modes that it lacked, to ``most`` states; and others, as variants.
+
+    Feedback puts a tone into the input too, where a false mode can follow it. So under feedback
+    they all go to the variants, where a false one only costs saving.
+    """
+    if log.dither is None:
+        return candidate, []
+    most, allowed = min(most, len(candidate.guess.A) + 2 * _ROUNDS), max(log.doubt(candidate), SLOW)
+    path = [candidate]
+    while (clear := _clear(log, path[-1], lags)) and len(clear[0].guess.A) <= most:
+        path.append(clear[0])
+    # With only one of two modes, a plant may be one that the logged feedback would not hold.
+    held = [each for each in path if log.doubt(each) <= allowed]
+    others = [each for each in clear if log.doubt(each) <= allowed]
+    if log.dither.std(axis=0).min() > _OPEN:
+        return held[-1], others
+    return candidate, held[1:] + others
+
+
+def _clear(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
+    """The plant with one more mode, for each suspect at which that beats a tone. Best first."""
+    guess, residual, found = candidate.guess, log.residual(candidate), []
+    likelihood = log.likelihood(candidate.delay, lags, guess.stable)
     own, whitener = likelihood.cost(guess), likelihood.noise(guess).whitener
-    known = np.linalg.eigvals(guess.A)
-    for point, shape in peaks(residual):
-        starts = (guess.with_mode((1 - decay) * point, shape) for decay in _DECAYS)
-        first = min((likelihood.driven(each, whitener) for each in starts), key=likelihood.cost)
-        cost, more = likelihood.refined(first)
-        poles, modes = np.linalg.eig(more.A)
-        new = np.argmax(np.abs(poles[:, None] - known).min(axis=1) * (poles.imag > 0))
-        tones = [guess.with_mode((1 - _TONE) * point, shape)]
-        if poles[new].imag > 0:
-            tones.append(guess.with_mode(poles[new], more.C @ modes[:, new]))
-        plain = np.eye(len(shape))[None]
-        rung = [likelihood.rung(tone, each) for tone in tones for each in (whitener, plain)]
-        yield min(own, *map(likelihood.cost, rung)) - cost, more
+    starts = list(islice(driven_modes(log.inputs(candidate.delay), residual), _DRIVEN))
+    starts += [((1 - _DECAY) * point, shape) for point, shape in peaks(residual)]
+    for pole, shape in starts:
+        try:
+            first = likelihood.driven(guess.with_mode(pole, shape), whitener)
+            cost, more = likelihood.refined(likelihood.relocated(first))
+            tones = [guess.with_mode((1 - _TONE) * pole / abs(pole), shape), *_ringing(guess, more)]
+            plain = np.eye(len(shape))[None]
+            rung = [likelihood.rung(tone, each) for tone in tones for each in (whitener, plain)]
+        except np.linalg.LinAlgError:  # The model has this mode already.
+            continue
+        other = Candidate(more, candidate.delay)
+        handicap = min(log.doubt(other), SLOW) - min(log.doubt(candidate), SLOW)
+        found.append((min(own, *map(likelihood.cost, rung)) - cost - handicap, other))
+    found.sort(key=lambda pair: -pair[0])
+    return [each for gain, each in found if gain > _CLEAR * log.price]
+
+
+def _ringing(guess: Guess, more: Guess) -> list[Guess]:
+    """The plant with the mode that ``more`` adds to it, if that oscillates, but undriven."""
+    poles, modes = np.linalg.eig(more.A)
+    new = np.abs(poles[:, None] - np.linalg.eigvals(guess.A)).min(axis=1) * (poles.imag > 0)
+    i = np.argmax(new)
+    return [guess.with_mode(poles[i], more.C @ modes[:, i])] if new[i] > 0 else []

@@ -29,11 +29,12 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
     lags = min(needed, max(_NOISE_STATES // p, 4))
     depth = min(max(needed, 20, order or 0), longest(len(u), u.shape[1] + p))
     price = log.price
+    weights = np.ones_like(log.weights) if log.dither is None else log.weights
     starts: dict[int, Subspace] = {}
 
     def attempt(size: int, late: int) -> list[Candidate]:
         if late not in starts:
-            starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)))
+            starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)), weights)
         stable, free = (log.likelihood(late, lags, flag) for flag in (True, False))
         first = free.with_ends(*starts[late].guess(size))
         cost, guess = _settled(stable, stable.relocated(first), price, not order)

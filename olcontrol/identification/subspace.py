@@ -9,21 +9,26 @@ from olcontrol.identification.regression import lagged, regress
 
 
 class Subspace:
-    """The states that best carry a long autoregression's predictions, strongest first."""
+    """The states that best carry a long autoregression's predictions, strongest first.
 
-    def __init__(self, u: Array, y: Array, lags: int) -> None:
+    Each row counts by its weight.
+    """
+
+    def __init__(self, u: Array, y: Array, lags: int, weights: Array) -> None:
         width, past = u.shape[1] + y.shape[1], lagged(np.hstack([u, y]), lags)
-        weights = regress(y[lags:], past)[0][1:].T
+        self._weights = steady = weights[lags:]
+        taps = regress(steady * y[lags:], steady * past)[0][1:].T
         ahead = np.vstack(
-            [np.pad(weights[:, k * width :], ((0, 0), (0, k * width))) for k in range(lags)]
+            [np.pad(taps[:, k * width :], ((0, 0), (0, k * width))) for k in range(lags)]
         )
-        self._states = np.linalg.svd(past[:, 1:] @ ahead.T, full_matrices=False)[0]
-        self._u, self._y = u[lags:], y[lags:]
+        self._states = np.linalg.svd(steady * past[:, 1:] @ ahead.T, full_matrices=False)[0]
+        self._u, self._y = steady * u[lags:], steady * y[lags:]
         self.most = self._states.shape[1]
 
     def guess(self, order: int) -> tuple[Array, Array, Array]:
         """A, B and C. Some of their modes may be the disturbance's."""
         x = self._states[:, :order] * np.sqrt(len(self._states))
         C, innovation = regress(self._y, x)
-        step = regress(x[1:], np.hstack([x, self._u, innovation])[:-1])[0].T
+        following = x[1:] * self._weights[:-1] / self._weights[1:]
+        step = regress(following, np.hstack([x, self._u, innovation])[:-1])[0].T
         return step[:, :order], step[:, order : order + self._u.shape[1]], C.T
