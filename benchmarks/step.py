@@ -39,6 +39,8 @@ def main():
     contenders = {
         "TinyMPC": (tinympc_step(case), states),
         "-K @ x": (lambda x: -K @ x, states),
+        # Fixed work, about as long as the noisy step: its 99.9th percentile is the machine's.
+        "-K @ x, three times": (lambda x: (-K @ x, -K @ x, -K @ x), states),
         "step, E not given": (free.step, states),
         "step, E given": (told.step, own_states(case, told)),
         "step, noise on every sensor": with_noise(case),
