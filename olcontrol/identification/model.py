@@ -16,8 +16,8 @@ from olcontrol._checks import Array
 from olcontrol.identification import excitation
 from olcontrol.identification.alternatives import calmed, neighbours, rebalanced
 from olcontrol.identification.log import Candidate, Log
-from olcontrol.identification.resonances import grown
-from olcontrol.identification.search import ORDERS, search
+from olcontrol.identification.resonances import suspected
+from olcontrol.identification.search import search
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
@@ -168,13 +168,11 @@ def _identified(
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     rows = _liveliest(u, SEARCH_ROWS)
     lively = Log(u[rows], y[rows], spare).blurred()
-    simplest = lively.refitted(best, lags)
-    best, suspects = grown(lively, simplest, lags, order or max(ORDERS))
-    runners_up = tried[1:] if best is simplest else [simplest]
+    suspects = suspected(lively, best, lags)
     best = whole.refitted(best, lags)
     others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
     variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]
-    for kind, rivals in ("runner-up", runners_up), ("resonance", suspects):
+    for kind, rivals in ("runner-up", tried[1:]), ("resonance", suspects):
         for i, rival in enumerate(rivals):
             variants.append(system(whole.refitted(rival, lags).plant, f"{kind} {i + 1}"))
     if plain:

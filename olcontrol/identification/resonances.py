@@ -20,7 +20,6 @@ from olcontrol.identification.refinement import Guess
 _DRIVEN, _LOUD = 3, 2  # So many suspects are tried, of those that seem driven and of the loudest,
 _ROUNDS = 5  # and up to so many modes are added.
 _CLEAR = 6  # A mode must gain the price of so many states. Its own two let too many tones in.
-_OPEN = 0.9  # A dither of this share of each input leaves little room for feedback.
 _FINE = 8  # Points of the spectrum to each frequency that the log resolves.
 _APART, _SLOWEST = 6, 2  # In those frequencies: from peak to peak, and from zero.
 _DECAY = 3e-3  # A first guess at a mode's loss in each step.
@@ -37,31 +36,24 @@ def peaks(residual: Array) -> Iterator[tuple[complex, Array]]:
         yield np.exp(2j * np.pi * i / points), spectrum[i]
 
 
-def grown(
-    log: Log, candidate: Candidate, lags: int, most: int
-) -> tuple[Candidate, list[Candidate]]:
-    """The plant with the clear modes that it lacked, to ``most`` states; and others, as variants.
+def suspected(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
+    """The plant with one more mode that the dither seems to drive, with two more, and so on.
 
-    Feedback puts a tone into the input too, where a false mode can follow it. So under feedback
-    they all go to the variants, where a false one only costs saving.
+    Some of these modes are false, so they serve as variants, where a false one only costs saving.
     """
     if log.dither is None:
-        return candidate, []
-    most, allowed = min(most, len(candidate.guess.A) + 2 * _ROUNDS), max(log.doubt(candidate), SLOW)
-    path = [candidate]
-    while (clear := _clear(log, path[-1], lags)) and len(clear[0].guess.A) <= most:
-        path.append(clear[0])
+        return []
+    path = [log.refitted(candidate, lags)]
+    while len(path) <= _ROUNDS and (more := _with_one_more(log, path[-1], lags)):
+        path.append(more)
     # With only one of two modes, a plant may be one that the logged feedback would not hold.
-    held = [each for each in path if log.doubt(each) <= allowed]
-    others = [each for each in clear if log.doubt(each) <= allowed]
-    if log.dither.std(axis=0).min() > _OPEN:
-        return held[-1], others
-    return candidate, held[1:] + others
+    return [each for each in path[1:] if log.doubt(each) <= SLOW]
 
 
-def _clear(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
-    """The plant with one more mode, for each suspect at which that beats a tone. Best first."""
-    guess, residual, found = candidate.guess, log.residual(candidate), []
+def _with_one_more(log: Log, candidate: Candidate, lags: int) -> Candidate | None:
+    """The plant with a mode at the suspect where that most clearly beats a tone, if any does."""
+    guess, residual = candidate.guess, log.residual(candidate)
+    best, most = None, _CLEAR * log.price
     likelihood = log.likelihood(candidate.delay, lags, guess.stable)
     own, whitener = likelihood.cost(guess), likelihood.noise(guess).whitener
     starts = list(islice(driven_modes(log.inputs(candidate.delay), residual), _DRIVEN))
@@ -77,9 +69,9 @@ def _clear(log: Log, candidate: Candidate, lags: int) -> list[Candidate]:
             continue
         other = Candidate(more, candidate.delay)
         handicap = min(log.doubt(other), SLOW) - min(log.doubt(candidate), SLOW)
-        found.append((min(own, *map(likelihood.cost, rung)) - cost - handicap, other))
-    found.sort(key=lambda pair: -pair[0])
-    return [each for gain, each in found if gain > _CLEAR * log.price]
+        if (gain := min(own, *map(likelihood.cost, rung)) - cost - handicap) > most:
+            best, most = other, gain
+    return best
 
 
 def _ringing(guess: Guess, more: Guess) -> list[Guess]:

@@ -44,21 +44,13 @@ def test_a_driven_mode_is_told_from_a_louder_tone_and_louder_ringing():
 
 
 @pytest.mark.parametrize("seed", [425, 617, 1353])
-def test_a_mode_that_the_disturbance_keeps_ringing_is_found_and_stops_the_howl(seed, monkeypatch):
+def test_a_mode_that_the_model_lacks_is_found_as_a_variant_and_stops_the_howl(seed):
     model = identified(loop := random_loop(seed))
-    monkeypatch.setattr("olcontrol.identification.model.grown", lambda log, plant, *_: (plant, []))
-    plain = identified(loop)
-    missed = [pole for pole in loop.sys.poles() if np.abs(plain.sys.poles() - pole).min() > 5e-3]
-    assert np.abs(model.sys.poles()[:, None] - missed).min() < 1e-3
-    assert share(loop, model, model.variants) < 1 < share(loop, plain, plain.variants)
-
-
-def test_with_the_order_given_such_a_mode_is_a_variant():
-    loop = random_loop(425)
-    model = olcontrol.identify(*loop.logged(loop.dither()), 1, order=2)
-    found = next(each for each in model.variants if each.name.startswith("resonance"))
-    assert model.order == 2
-    assert np.abs(found.poles() - max(loop.sys.poles(), key=abs)).min() < 1e-3
+    found = [each for each in model.variants if each.name.startswith("resonance")]
+    missed = [pole for pole in loop.sys.poles() if np.abs(model.sys.poles() - pole).min() > 5e-3]
+    assert min(np.abs(each.poles()[:, None] - missed).min() for each in found) < 1e-3
+    others = [each for each in model.variants if not each.name.startswith("resonance")]
+    assert share(loop, model, model.variants) < 1 < share(loop, model, others)
 
 
 @pytest.mark.parametrize("seed", [373, 717])
