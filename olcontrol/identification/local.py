@@ -14,8 +14,8 @@ from scipy import fft
 from olcontrol._checks import Array
 
 _HALVES = (8, 24)  # Frequencies on each side of a band's centre, for up to two inputs.
-_LEAST_DECAY = 1e-5  # With none at all, a mode's response could be infinite.
-_APART = 6  # Poles that are fewer frequencies apart than this are one.
+LEAST_DECAY = 1e-5  # With none at all, a mode's response could be infinite.
+APART = 6  # Poles that are fewer frequencies apart than this are one.
 
 
 def driven_modes(u: Array, residual: Array) -> Iterator[tuple[complex, Array]]:
@@ -32,7 +32,7 @@ def driven_modes(u: Array, residual: Array) -> Iterator[tuple[complex, Array]]:
                 found.append((evidence, pole, shape))
     taken: list[complex] = []
     for _, pole, shape in sorted(found, key=lambda each: -each[0]):
-        if all(abs(pole - other) > _APART * spacing for other in taken):
+        if all(abs(pole - other) > APART * spacing for other in taken):
             taken.append(pole)
             yield pole, shape
 
@@ -46,7 +46,7 @@ def _one_mode(z: Array, U: Array, V: Array) -> tuple[float, complex]:
     offset, known = (z - centre)[:, None], np.column_stack([U, z])  # z stands for the log's ends.
     through = np.column_stack([known, offset * known, V])
     pole = centre + np.linalg.lstsq(through, offset[:, 0] * V, rcond=None)[0][-1]
-    pole = (1 - _LEAST_DECAY) * pole / max(abs(pole), 1) ** 2
+    pole = (1 - LEAST_DECAY) * pole / max(abs(pole), 1) ** 2
     after = np.hstack([known / (z - pole)[:, None], known])
     gains = [
         np.log(_misfit(terms[:, m:], target) / _misfit(terms, target))

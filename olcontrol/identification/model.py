@@ -167,8 +167,8 @@ def _identified(
     measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     rows = _liveliest(u, SEARCH_ROWS)
-    lively = Log(u[rows], y[rows], spare).blurred()
-    suspects = suspected(lively, best, lags)
+    lively = whole if len(u) <= SEARCH_ROWS else Log(u[rows], y[rows], spare)
+    suspects = suspected(lively.blurred(), best, lags)
     best = whole.refitted(best, lags)
     others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
     variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, signal
 
 from olcontrol._checks import Array
-from olcontrol.identification.local import driven_modes
+from olcontrol.identification.local import APART, LEAST_DECAY, driven_modes
 from olcontrol.identification.log import SLOW, Candidate, Log
 from olcontrol.identification.refinement import Guess
 
@@ -21,9 +21,8 @@ _DRIVEN, _LOUD = 3, 2  # So many suspects are tried, of those that seem driven a
 _ROUNDS = 5  # and up to so many modes are added.
 _CLEAR = 6  # A mode must gain the price of so many states. Its own two let too many tones in.
 _FINE = 8  # Points of the spectrum to each frequency that the log resolves.
-_APART, _SLOWEST = 6, 2  # In those frequencies: from peak to peak, and from zero.
+_SLOWEST = 2  # No peak is nearer to zero than so many of those frequencies.
 _DECAY = 3e-3  # A first guess at a mode's loss in each step.
-_TONE = 1e-5  # The same for a tone. With none at all, its response could be infinite.
 
 
 def peaks(residual: Array) -> Iterator[tuple[complex, Array]]:
@@ -31,7 +30,7 @@ def peaks(residual: Array) -> Iterator[tuple[complex, Array]]:
     points, window = _FINE * len(residual), signal.get_window("hann", len(residual))
     spectrum = fft.rfft(window[:, None] * residual, points, axis=0)
     sizes = np.linalg.norm(spectrum, axis=1)
-    found = signal.find_peaks(sizes, distance=_FINE * _APART)[0]
+    found = signal.find_peaks(sizes, distance=_FINE * APART)[0]
     for i in sorted(found[found > _FINE * _SLOWEST], key=lambda i: -sizes[i])[:_LOUD]:
         yield np.exp(2j * np.pi * i / points), spectrum[i]
 
@@ -62,7 +61,8 @@ def _with_one_more(log: Log, candidate: Candidate, lags: int) -> Candidate | Non
         try:
             first = likelihood.driven(guess.with_mode(pole, shape), whitener)
             cost, more = likelihood.refined(likelihood.relocated(first))
-            tones = [guess.with_mode((1 - _TONE) * pole / abs(pole), shape), *_ringing(guess, more)]
+            steady = guess.with_mode((1 - LEAST_DECAY) * pole / abs(pole), shape)
+            tones = [steady, *_ringing(guess, more)]
             plain = np.eye(len(shape))[None]
             rung = [likelihood.rung(tone, each) for tone in tones for each in (whitener, plain)]
         except np.linalg.LinAlgError:  # The model has this mode already.

@@ -29,6 +29,7 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
     lags = min(needed, max(_NOISE_STATES // p, 4))
     depth = min(max(needed, 20, order or 0), longest(len(u), u.shape[1] + p))
     price = log.price
+    # Weighting the first guess was shown to help only on logs with a dither.
     weights = np.ones_like(log.weights) if log.dither is None else log.weights
     starts: dict[int, Subspace] = {}
 

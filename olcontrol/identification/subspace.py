@@ -23,7 +23,6 @@ class Subspace:
         )
         self._states = np.linalg.svd(steady * past[:, 1:] @ ahead.T, full_matrices=False)[0]
         self._u, self._y = steady * u[lags:], steady * y[lags:]
-        self.most = self._states.shape[1]
 
     def guess(self, order: int) -> tuple[Array, Array, Array]:
         """A, B and C. Some of their modes may be the disturbance's."""
