@@ -6,8 +6,9 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import filled
+from olcontrol.identification.guess import Guess
 from olcontrol.identification.log import Candidate, Log
-from olcontrol.identification.refinement import Guess, Likelihood, principal
+from olcontrol.identification.refinement import Likelihood, principal
 from olcontrol.identification.regression import lagged, regress
 
 _FAINT = 0.05  # Of the variance of y.
@@ -38,7 +39,9 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
             return None
     other = Candidate(plain.refined(first)[1], candidate.delay)
     most = min(0.8 * own, _FAINT if past is None else np.inf)
-    better = misfit(log.y - plain.response(other.guess)) < most
+    left = log.y - plain.response(other.guess)
+    # The dither's lags miss an error in a mode that rings for longer, but the variance does not.
+    better = misfit(left) < most or (past is not None and np.var(left) < np.var(residual) / 2)
     return other if better and log.doubt(other) <= log.doubt(candidate) else None
 
 
@@ -59,7 +62,8 @@ def calmed(log: Log, candidate: Candidate) -> Candidate:
 
 def neighbours(likelihood: Likelihood, guess: Guess) -> list[Guess]:
     """Plants that the data cannot rule out, drawn from the covariance of the fit."""
-    sizes, directions = principal(likelihood.slopes(guess)[0])
+    guess = guess.modal()  # In this form the response is more nearly linear in a step.
+    sizes, directions = principal(likelihood.effects(guess, likelihood.noise(guess))[2])
     rng, found, cost = np.random.default_rng(0), [], likelihood.cost(guess)
     for _ in range(_DRAWS):
         draw = directions @ (rng.standard_normal(len(sizes)) / np.sqrt(sizes))

@@ -42,6 +42,14 @@ def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
     return law, _gentlest_observer(law, radius)
 
 
+def law_response(law: Law, z: Array) -> Array:
+    """From y to -u, shape (frequencies, m, p), for a law whose state is the past of u and y."""
+    m, p = law.D.shape
+    taps = law.C.reshape(m, -1, m + p)
+    past = np.einsum("ikj,fk->fij", taps, z[:, None] ** -np.arange(1, taps.shape[1] + 1))
+    return np.linalg.solve(np.eye(m) + past[:, :, :m], law.D + past[:, :, m:])
+
+
 def _dither(u: Array, y: Array, signs: Array, lags: int) -> Array:
     """Its signs, with the few that were misread put right, times its size."""
     for _ in range(_REREADINGS):

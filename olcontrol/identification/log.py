@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import SLIGHT
-from olcontrol.identification.feedback import has_two_levels, logged_feedback
+from olcontrol.identification.feedback import has_two_levels, law_response, logged_feedback
+from olcontrol.identification.guess import Guess
+from olcontrol.identification.noise import circle
 from olcontrol.identification.overlooked import with_overlooked
-from olcontrol.identification.refinement import Guess, Likelihood
+from olcontrol.identification.refinement import Likelihood
 from olcontrol.identification.regression import (
     best_lags,
     covariance,
@@ -39,6 +43,7 @@ class Candidate:
     guess: Guess
     delay: int
     score: float = np.inf
+    pitches: tuple[float, ...] = ()  # Of the resonators in its disturbance.
 
     @property
     def plant(self) -> Plant:
@@ -77,10 +82,17 @@ class Log:
         """The inputs as they reach the plant."""
         return self._u[self._spare - delay : len(self._u) - delay]
 
-    def likelihood(self, delay: int, lags: int, stable: bool) -> Likelihood:
+    def likelihood(
+        self, delay: int, lags: int, stable: bool, pitches: Sequence[float] = ()
+    ) -> Likelihood:
         """Of a plant behind this delay. With no lags it is plain least squares."""
-        weights = self.weights if lags else None
-        return Likelihood(self.inputs(delay), self.y, lags, stable, weights)
+        if not lags:
+            return Likelihood(self.inputs(delay), self.y, 0, stable)
+        return Likelihood(self.inputs(delay), self.y, lags, stable, self.weights, pitches)
+
+    def likelihood_of(self, candidate: Candidate, lags: int) -> Likelihood:
+        """Of plants like this one."""
+        return self.likelihood(candidate.delay, lags, candidate.guess.stable, candidate.pitches)
 
     @cached_property
     def weights(self) -> Array:
@@ -107,12 +119,34 @@ class Log:
         radius = loop_radius(plant, late, self._feedback[0].widened(late * plant.m))
         return _LOST * self.y.size if radius >= 1 else SLOW * (radius > 1 - 2 / len(self.y))
 
+    def _from_dither(self, candidate: Candidate) -> tuple[Array, Array]:
+        """How u and y answer the dither in that plant's loop, with a matrix for each frequency."""
+        guess, z = candidate.guess, circle(len(self.y))
+        G = guess.resolvent(z).T @ guess.B[:, :-1] / z[:, None, None] ** candidate.delay
+        K = law_response(self._feedback[0], z)
+        to_u = np.linalg.inv(np.eye(K.shape[1]) + K @ G)
+        return to_u, G @ to_u
+
+    def decoys(self, candidate: Candidate, count: int) -> list[Array]:
+        """Spectra of the inputs with all that the dither caused shifted in time.
+
+        What the controller made of the disturbance stays, so it fits y as well as it did.
+        """
+        assert self.dither is not None
+        rows, z = len(self.y), circle(len(self.y))
+        dither = fft.rfft(np.pad(self.dither, ((rows - len(self.dither), 0), (0, 0))), axis=0)[1:]
+        caused = np.einsum("fij,fj->if", self._from_dither(candidate)[0], dither)
+        caused /= z**candidate.delay
+        rest = fft.rfft(self.inputs(candidate.delay).T)[:, 1:] - caused
+        return [rest + caused * z ** (k * rows // (count + 1)) for k in range(1, count + 1)]
+
     def overlooked(self, candidate: Candidate) -> list[Plant]:
         """That plant, delay included, plus what the disturbance may have hidden."""
         if self.dither is None:
             return []
-        residual = self.residual(candidate)
-        return with_overlooked(candidate.plant, *self._feedback, residual, self.dither)
+        residual, own = self.residual(candidate), self._from_dither(candidate)[1]
+        sizes = self.dither.std(axis=0)
+        return with_overlooked(candidate.plant, *self._feedback, residual, sizes, own)
 
     def residual(self, candidate: Candidate) -> Array:
         """What that plant's response leaves of y."""
@@ -120,14 +154,17 @@ class Log:
         return self.y - likelihood.response(guess)
 
     def carried_over(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Guess]:
-        """A plant that was fitted to other rows, as a guess for these."""
-        old = candidate.guess
-        likelihood = self.likelihood(candidate.delay, lags, old.stable)
-        return likelihood, likelihood.with_ends(old.A, old.B[:, :-1], old.C)
+        """A plant that may have been fitted to other rows, as a guess for these."""
+        likelihood = self.likelihood_of(candidate, lags)
+        guess = likelihood.with_ends(candidate.guess)
+        if lags:  # A loud disturbance spoils that plain fit of the ends.
+            guess = min(guess, candidate.guess, key=likelihood.cost)
+            again = likelihood.with_ends(guess, likelihood.noise(guess).taps)
+            guess = min(guess, again, key=likelihood.cost)
+        return likelihood, guess
 
     def refitted(self, candidate: Candidate, lags: int) -> Candidate:
         """That plant refined on these rows, unless that leaves it in more doubt."""
         likelihood, guess = self.carried_over(candidate, lags)
-        return min(
-            Candidate(likelihood.refined(guess)[1], candidate.delay), candidate, key=self.doubt
-        )
+        refined = replace(candidate, guess=likelihood.refined(guess)[1])
+        return min(refined, candidate, key=self.doubt)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,11 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
-from olcontrol.identification.alternatives import calmed, neighbours, rebalanced
-from olcontrol.identification.log import Candidate, Log
-from olcontrol.identification.resonances import suspected
-from olcontrol.identification.search import search
+from olcontrol.identification.fitting import MOST_ROWS, fitted, liveliest
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
 
 FEWEST_ROWS = 100
-SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
 MOST_ORDER = 100
 AGREED = 0.5  # Of the model's gain.
 
@@ -146,48 +143,26 @@ def _identified(
 
     offsets, (u_size, y_size), total = (u.mean(0), y.mean(0)), (u.std(0), y.std(0)), len(u)
     u, y = (u - offsets[0]) / u_size, (y - offsets[1]) / y_size
-    kept = _liveliest(u, MOST_ROWS)
-    u, y, split = u[kept], y[kept], 3 * min(total, MOST_ROWS) // 4
-    spare = (delay := excitation.delay(u, y, inputs)) + 1
-    rows = _liveliest(u[:split], SEARCH_ROWS)
-    tried, lags = search(Log(u[rows], y[rows], spare).blurred(), delay, order)
+    kept = liveliest(u, MOST_ROWS)
+    u, y = u[kept], y[kept]
+    # python-control keeps the full stop for the signals of subsystems.
+    names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
+    found = fitted(u, y, excitation.delay(u, y, inputs), order, names[0])
 
-    def system(plant: Plant, name: str) -> Any:
+    def system(name: str, plant: Plant) -> Any:
         B, C = plant.B / u_size, y_size[:, None] * plant.sensor
-        # python-control keeps the full stop for the signals of subsystems.
-        names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
         return control.ss(plant.A, B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
 
-    early, whole = Log(u[:split], y[:split], spare), Log(u, y, spare)
-    best = early.refitted(tried[0], lags)
-    plain = rebalanced(early, best)
-    plain = plain and calmed(early, plain)
-    unseen = Log(u[split - spare :], y[split - spare :], spare)
-    likelihood, guess = unseen.carried_over(plain or best, 0)
-    measured, simulated = unseen.y - unseen.y.mean(axis=0), likelihood.response(guess)
+    best, (measured, simulated) = found.best, found.unseen
+    sys, variants = system("identified", best.plant), list(starmap(system, found.variants.items()))
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
-    rows = _liveliest(u, SEARCH_ROWS)
-    lively = whole if len(u) <= SEARCH_ROWS else Log(u[rows], y[rows], spare)
-    suspects = suspected(lively.blurred(), best, lags)
-    best = whole.refitted(best, lags)
-    others = [Candidate(each, best.delay) for each in neighbours(*whole.carried_over(best, lags))]
-    variants = [system(each.plant, f"draw {i + 1}") for i, each in enumerate(others)]
-    for kind, rivals in ("runner-up", tried[1:]), ("resonance", suspects):
-        for i, rival in enumerate(rivals):
-            variants.append(system(whole.refitted(rival, lags).plant, f"{kind} {i + 1}"))
-    if plain:
-        variants.append(system(best.plant, "likeliest"))
-        best = calmed(whole, whole.refitted(plain, 0))
-    for plant, name in zip(whole.overlooked(best), inputs, strict=False):
-        variants.append(system(plant, f"hidden response to {name.replace('.', '_')}"))
     fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)
-    sys, rows_used = system(best.plant, "identified"), f"{len(u):,} of {total:,}"
     notes = [
-        f"Order {size}, with a delay of {best.delay} step(s), from {rows_used} rows.",
+        f"Order {size}, with a delay of {best.delay} step(s), from {len(u):,} of {total:,} rows.",
         f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",
         _certainty(sys, variants, len(u)),
     ]
-    shown = np.array([measured * y_size, simulated * y_size]).swapaxes(1, 2)
+    shown = (found.unseen * y_size).swapaxes(1, 2)
     return IdentifiedModel(sys, variants, fit, size, best.delay, *offsets, notes, shown)
 
 
@@ -215,12 +190,3 @@ def _certainty(sys: Any, variants: list[Any], rows: int) -> str:
         f"The {len(variants)} variants agree with the model to {AGREED:.0%} from {band[0]:.3g} to "
         f"{band[-1]:.3g} {unit}. To widen that, log for longer or with a larger dither."
     )
-
-
-def _liveliest(u: Array, length: int) -> slice:
-    """The stretch of this length in which the inputs change most."""
-    if len(u) <= length:
-        return slice(None)
-    motion = np.cumsum(np.square(np.diff(u, axis=0, prepend=u[:1])).sum(axis=1))
-    start = int(np.argmax(motion[length:] - motion[:-length]))
-    return slice(start, start + length)

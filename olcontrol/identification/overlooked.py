@@ -14,8 +14,15 @@ from olcontrol._checks import Array
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.plant import Plant
 
-SPREAD = 3.5  # The response added is this many times the least that would show.
+SPREAD = 2.5  # The response added is this many times the least that would show.
 FIRST = 2  # Frequencies in the lowest band. Each later one is an octave.
+DOUBTFUL = 0.5  # Where the least that would show passes this share of the model's response,
+UNKNOWN = 15.0  # what is added rises steeply, until it is this many times that response.
+
+
+def _octaves(values: Array) -> list[Array]:
+    """Those at each frequency of the log, in bands."""
+    return np.split(values, FIRST * 2 ** np.arange(int(np.log2(len(values) / FIRST))))
 
 
 def resolution(residual: Array) -> tuple[Array, Array]:
@@ -25,10 +32,20 @@ def resolution(residual: Array) -> tuple[Array, Array]:
     """
     rows, window = len(residual), signal.get_window("hann", len(residual))
     power = np.abs(fft.rfft(window[:, None] * residual, axis=0)[1:]) ** 2 / (window @ window)
-    firsts = FIRST * 2 ** np.arange(int(np.log2(rows / FIRST / 2)))
-    octaves = np.split(power, firsts)
+    octaves = _octaves(power)
     gains = np.sqrt([each.mean(axis=0) / len(each) for each in octaves])
+    firsts = np.cumsum([len(each) for each in octaves[:-1]])
     return np.tan(np.pi * (firsts + 0.5) / rows), gains
+
+
+def feared(least: Array, own: Array) -> Array:
+    """The gain to add, given the least that would show and the model's own.
+
+    A sharp mode can hide at many times the level of its octave. That matters where the log barely
+    shows the model's own response, so there the learner is made to keep off altogether.
+    """
+    steep = SPREAD * least * (least / (DOUBTFUL * own + 1e-100)) ** 2
+    return np.maximum(SPREAD * least, np.minimum(steep, UNKNOWN * own))
 
 
 def shelves(edges: Array, gains: Array) -> tuple[Array, Array, Array]:
@@ -46,21 +63,23 @@ def shelves(edges: Array, gains: Array) -> tuple[Array, Array, Array]:
 
 
 def with_overlooked(
-    plant: Plant, law: Law, observer: Array, residual: Array, dither: Array
+    plant: Plant, law: Law, observer: Array, residual: Array, sizes: Array, own: Array
 ) -> list[Plant]:
     """For each input, the plant plus the largest response to its dither that the log could hide.
 
     The dither is u less what the logged ``law`` makes of y. So that law holds each variant just as
     it holds the plant, however large the addition (the dual Youla parametrisation).
+    The dithers have these ``sizes``, and ``own`` is the loop's response to them at each frequency.
     """
     edges, gains = resolution(residual)
-    sizes = np.linalg.norm(gains, axis=1)
-    A, B, C = shelves(edges, SPREAD * sizes)
-    direction = np.sqrt(np.mean((gains / sizes[:, None]) ** 2, axis=0))[:, None]
+    least = np.linalg.norm(gains, axis=1)
+    typical = np.array([np.median(each, axis=0) for each in _octaves(np.linalg.norm(own, axis=1))])
+    direction = np.sqrt(np.mean((gains / least[:, None]) ** 2, axis=0))[:, None]
     n, k, (p, m) = plant.n, len(law.A), (plant.p, plant.m)
     found = []
-    for j, size in enumerate(dither.std(axis=0)):
-        y = np.hstack([plant.sensor, direction @ C / size, np.zeros((p, k))])
+    for j, size in enumerate(sizes):
+        A, B, C = shelves(edges, feared(least / size, typical[:, j]))
+        y = np.hstack([plant.sensor, direction @ C, np.zeros((p, k))])
         memory = np.eye(k, n + len(A) + k, n + len(A))
         fed_back = law.D @ y + law.C @ memory
         # The law gives -u, so the dither is u + fed_back. The observer passes it to the state.

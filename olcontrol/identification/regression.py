@@ -14,22 +14,26 @@ _CALM, _STEADY = 15, 3.0  # A level within this many times this percentile of al
 _CHANCE = 1e-6  # An effect counts if noise alone would show it less often than this.
 
 
-def lagged(signal: Array, lags: int) -> Array:
-    """For each step from ``lags`` on: 1, then the signal one step before, two before, and so on."""
-    past = [signal[lags - k : len(signal) - k] for k in range(1, lags + 1)]
-    return np.hstack([np.ones((len(signal) - lags, 1)), *past])
+def lagged(signal: Array, lags: int, *more: Array) -> Array:
+    """For each step from ``lags`` on: 1, then the signal one step before, two before, and so on.
+
+    Any ``more`` follow. They have a column a step.
+    """
+    rows, series = len(signal), np.ascontiguousarray(signal.T)  # Whole series copy fastest.
+    past = [series[:, lags - k : rows - k] for k in range(1, lags + 1)]
+    return np.concatenate([np.ones((1, rows - lags)), *past, *more]).T
 
 
-def factor(regressors: Array) -> Array:
+def factor(regressors: Array, prior: Array | float = 0.0) -> Array:
     """The lower Cholesky factor of their Gram matrix, with a ridge against exact dependence."""
     gram = regressors.T @ regressors
     ridge = 10 * FLOOR * np.diag(gram) + FLOOR**2
-    return np.linalg.cholesky(gram + np.diag(ridge * len(gram) ** 0.5))
+    return np.linalg.cholesky(gram + np.diag(ridge * len(gram) ** 0.5 + prior))
 
 
-def regress(target: Array, regressors: Array) -> tuple[Array, Array]:
+def regress(target: Array, regressors: Array, prior: Array | float = 0.0) -> tuple[Array, Array]:
     """The least-squares coefficients, and the residual."""
-    coefficients = linalg.cho_solve((factor(regressors), True), regressors.T @ target)
+    coefficients = linalg.cho_solve((factor(regressors, prior), True), regressors.T @ target)
     return coefficients, target - regressors @ coefficients
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import olcontrol
 from olcontrol import disturbances
-from olcontrol.identification.feedback import logged_feedback
+from olcontrol.identification.feedback import law_response, logged_feedback
 
 Z = np.exp(1j * np.geomspace(0.002, 3, 20))
 
@@ -21,6 +21,7 @@ def test_under_a_dither_of_two_levels_it_is_exact_and_its_observer_is_stable():
     loop = servo()
     law, observer = logged_feedback(*loop.logged(disturbances.dither(2000, size=0.5)))
     assert_allclose(response(law), loop.base(Z), rtol=1e-6)
+    assert_allclose(law_response(law, Z).ravel(), loop.base(Z), rtol=1e-6)
     assert np.abs(np.linalg.eigvals(law.A + observer @ law.C)).max() < 1 - 1e-4
 
 

@@ -15,8 +15,8 @@ from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.files import read_model
 from olcontrol.identification.alternatives import calmed
+from olcontrol.identification.guess import Guess
 from olcontrol.identification.log import Candidate, Log
-from olcontrol.identification.refinement import Guess
 
 Z = np.exp(1j * np.geomspace(0.05, 1, 6))
 

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from olcontrol.identification.feedback import logged_feedback
-from olcontrol.identification.overlooked import resolution, shelves, with_overlooked
+from olcontrol.identification.overlooked import feared, resolution, shelves, with_overlooked
 from olcontrol.linear.plant import Plant
 
 
@@ -21,6 +21,11 @@ def test_the_shelves_have_each_gain_between_their_edges():
     assert_allclose(np.abs(sys(np.exp(2j * np.arctan([1e-5, 0.01, 10])))), [8, 2, 0.5], rtol=0.01)
 
 
+def test_where_the_log_cannot_show_the_models_response_the_addition_dwarfs_it():
+    least = np.array([0.01, 0.4, 1.2, 100])
+    assert_allclose(feared(least, np.ones(4)), [0.025, 1, 15, 250])
+
+
 def test_the_logged_feedback_holds_the_variant_however_large_the_addition():
     plant, rng = (
         Plant(np.array([[1.1]]), np.eye(1), None, True, np.eye(1)),
@@ -31,7 +36,7 @@ def test_the_logged_feedback_holds_the_variant_however_large_the_addition():
     y = y + rng.standard_normal(2000)
     u = 1e-6 * dither - 0.8 * y
     law = logged_feedback(u[:, None], y[:, None])
-    (variant,) = with_overlooked(plant, *law, 100 * y[:, None], dither[:, None])
+    (variant,) = with_overlooked(plant, *law, 100 * y[:, None], np.ones(1), np.ones((1000, 1, 1)))
     loop = control.feedback(control.ss(variant.A, variant.B, variant.sensor, 0, 1), 0.8)
     assert np.abs(loop.poles()).max() < 1
     assert abs(loop(1)) > 20  # The plant's own loop has 1 / 0.7.
