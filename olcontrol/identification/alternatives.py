@@ -7,7 +7,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import filled
 from olcontrol.identification.guess import Guess
-from olcontrol.identification.log import Candidate, Log
+from olcontrol.identification.log import SLOW, Candidate, Log
 from olcontrol.identification.refinement import Likelihood, principal
 from olcontrol.identification.regression import lagged, regress
 
@@ -42,7 +42,7 @@ def rebalanced(log: Log, candidate: Candidate) -> Candidate | None:
     left = log.y - plain.response(other.guess)
     # The dither's lags miss an error in a mode that rings for longer, but the variance does not.
     better = misfit(left) < most or (past is not None and np.var(left) < np.var(residual) / 2)
-    return other if better and log.doubt(other) <= log.doubt(candidate) else None
+    return other if better and log.doubt(other) <= max(log.doubt(candidate), SLOW) else None
 
 
 def calmed(log: Log, candidate: Candidate) -> Candidate:

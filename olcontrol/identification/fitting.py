@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from olcontrol._checks import Array
 from olcontrol.identification.alternatives import calmed, neighbours, rebalanced
@@ -30,7 +31,8 @@ def fitted(u: Array, y: Array, delay: int, order: int | None, inputs: list[str])
     split, spare = 3 * len(u) // 4, delay + 1
 
     def for_search(end: int) -> Log:
-        rows = liveliest(u[:end], SEARCH_ROWS)
+        # An FFT of an awkward length takes several times as long.
+        rows = liveliest(u[:end], fft.prev_fast_len(min(end, SEARCH_ROWS) - spare) + spare)
         return Log(u[:end][rows], y[:end][rows], spare).blurred()
 
     first, early = for_search(split), Log(u[:split], y[:split], spare)
