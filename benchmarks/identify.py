@@ -30,15 +30,20 @@ def measured(name):
     return [name, model.order, f"{100 * fits.mean():.1f}", PEERS[name]]
 
 
-def shares(loop, seeds=(0,)):
+def shares(loop, seeds=(0,), gaussian=False):
     """Of the base's cost: with the model identified under each dither, then with the true one."""
-    costs = [cost_from_log(loop, seed) for seed in seeds] + [loop.costs(loop.improve()).sum()]
+    costs = [cost_from_log(loop, seed, gaussian) for seed in seeds] + [
+        loop.costs(loop.improve()).sum()
+    ]
     return np.array(costs) / loop.base_costs().sum()
 
 
-def cost_from_log(loop, seed):
+def cost_from_log(loop, seed, gaussian):
     """NaN if the log or its model is refused."""
-    logged = loop.logged(loop.dither(seed))
+    dither = loop.dither(seed)
+    if gaussian:
+        dither = np.abs(dither) * np.random.default_rng(seed).standard_normal(dither.shape)
+    logged = loop.logged(dither)
     try:
         model = olcontrol.identify(*logged, loop.sys.dt)
         made = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
@@ -53,11 +58,15 @@ def on_loop(name):
 
 
 def on_random_plants():
-    found = np.array([shares(random_loop(seed)) for seed in SEEDS])
-    for name, each in zip(("from a log", "with the true model"), found.T, strict=True):
+    loops = list(map(random_loop, SEEDS))
+    own, known = np.transpose(list(map(shares, loops)))
+    closed = [loop for loop in loops if loop.base is not None]
+    blurred = np.array([shares(loop, gaussian=True)[0] for loop in closed])
+    names = "from a log", "with the true model", "under feedback, with a Gaussian dither"
+    for name, each in zip(names, (own, known, blurred), strict=True):
         ran = each[~np.isnan(each)]
         above = [np.sum(ran > limit) for limit in (1.01, 1.1, 2)]
-        yield [name, len(each) - len(ran), np.median(ran), ran.max(), *above]
+        yield [name, len(each), len(each) - len(ran), np.median(ran), ran.max(), *above]
 
 
 def main():
@@ -66,7 +75,7 @@ def main():
     table(["record", "order", "our fit", "the peer's"], map(measured, PEERS))
     table(["loop", "from a log: median", "worst", "with the true model"], map(on_loop, LOOPS))
     header = ["refused", "median", "worst", "above 1.01", "above 1.1", "above 2"]
-    table([f"{len(SEEDS)} random plants", *header], on_random_plants())
+    table(["random plants", "count", *header], on_random_plants())
 
 
 if __name__ == "__main__":

@@ -6,12 +6,14 @@ import numpy as np
 from scipy import linalg
 
 from olcontrol._checks import Array
-from olcontrol.identification.regression import best_lags, lagged
+from olcontrol.identification.excitation import SLIGHT
+from olcontrol.identification.regression import best_lags, lagged, longest, regress
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.lqr import spectral_radius
 
 _TWO_LEVELS = 0.4  # The spread of a dither's magnitude over its mean. Gaussian noise has 0.76.
 _REREADINGS = 8  # The most tries at its signs.
+_FOLLOWS = 3.0  # The outputs must tell this many times more of an input than they do by chance.
 _ENOUGH = 4000  # Rows for a fit that is exact.
 _EXACT = 1e-13  # What a law leaves of an input below this is rounding.
 
@@ -40,6 +42,16 @@ def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
     prices = np.log(len(u)) * np.array([law.C.size for law, _ in fits])
     law = fits[np.argmin(len(u) * misfits + prices)][0]
     return law, _gentlest_observer(law, radius)
+
+
+def is_blurred(u: Array, y: Array) -> bool:
+    """Whether the inputs follow the outputs, under a dither that keeps the law from being exact."""
+    lags = longest(len(u), u.shape[1] + y.shape[1] + 1)
+    alone, left = regress(u[lags:], lagged(u, lags))[1], _fitted(u, y, lags)[1]
+    if has_two_levels(left) or left.std(axis=0).min() < SLIGHT:
+        return False
+    gain = len(left) * np.log(alone.var(axis=0) / left.var(axis=0)).max()
+    return bool(gain > _FOLLOWS * (lags + 1) * y.shape[1])
 
 
 def law_response(law: Law, z: Array) -> Array:

@@ -11,6 +11,8 @@ from scipy import linalg
 
 from olcontrol._checks import Array
 
+AWKWARD = 1e4  # Coordinates that are worse conditioned than this lose a plant to rounding.
+
 
 @dataclass(frozen=True, eq=False)
 class Guess:
@@ -100,15 +102,17 @@ class Guess:
         """For each entry of a step: one over the square of how far it may be trusted."""
         return 0.0
 
-    def modal(self) -> Modal:
-        """The same plant, with a block of A for each mode."""
+    def modal(self) -> Guess:
+        """The same plant with a block of A for each mode, unless poles repeat, as in a delay."""
         poles, modes, _ = self._eigen
+        if np.linalg.cond(modes) > AWKWARD:
+            return self
         order = np.r_[np.flatnonzero(poles.imag > 0), np.flatnonzero(poles.imag == 0)]
         A = linalg.block_diag(*map(_block, poles[order]))
         basis = np.hstack([_columns(poles[i], modes[:, i]) for i in order])
         return Modal(A, np.linalg.solve(basis, self.B), self.C @ basis, int(sum(poles.imag > 0)))
 
-    def with_mode(self, pole: complex, shape: Array) -> Modal:
+    def with_mode(self, pole: complex, shape: Array) -> Guess:
         """With one more mode, which nothing drives yet. A real pole takes a real ``shape``."""
         A, seen = linalg.block_diag(self.A, _block(pole)), _columns(pole, shape)
         B = np.pad(self.B, ((0, seen.shape[1]), (0, 0)))

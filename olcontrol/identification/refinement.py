@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from olcontrol._checks import Array
-from olcontrol.identification.guess import Guess, paired
+from olcontrol.identification.guess import AWKWARD, Guess, paired
 from olcontrol.identification.noise import Noise, Predictor, circle, in_time
 from olcontrol.identification.regression import regress
 
@@ -57,6 +57,8 @@ class Likelihood:
 
     def _judged(self, guess: Guess) -> tuple[float, Noise | None]:
         """A predictor cannot run an unstable pole backwards, as the FFT does: it pays for each."""
+        if np.abs(guess.A).max() > AWKWARD:  # Exact data let the spare states wander off.
+            return np.inf, None
         try:
             with np.errstate(all="raise", under="ignore"):
                 noise = self.noise(guess)

@@ -39,6 +39,22 @@ def test_under_any_other_dither_a_gain_is_found_nearly():
     assert_allclose(response(law), 2, rtol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The log leaves the plant uncertain")
+@pytest.mark.parametrize(
+    ("gain", "dither", "noted"),
+    [
+        (2, disturbances.white, True),
+        (2, disturbances.dither, False),
+        (0, disturbances.white, False),
+    ],
+)
+def test_the_notes_say_when_the_controller_could_not_be_read(gain, dither, noted):
+    loop = servo()
+    loop.base = control.tf(gain, 1, 0.1)
+    model = olcontrol.identify(*loop.logged(dither(2000, seed=5)), 0.1)
+    assert ("two levels" in str(model)) == noted
+
+
 def test_an_open_loop_has_none():
     u, y = disturbances.dither(1000, 2).T, disturbances.coloured(1000, 3, seed=1).T
     law, _ = logged_feedback(u, y)

@@ -106,6 +106,21 @@ def test_exact_data_and_a_given_order():
     assert_allclose(model.sys(Z), plant(Z), rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("numerator", "denominator", "order"),
+    [([1, 0.5, -0.3], [1, 0, 0, 0], None), (1, [1, -0.5] + [0] * 12, None), (1, [1, -1.2, 0.6], 5)],
+)
+def test_exact_data_with_repeated_poles_or_spare_states_give_a_model_fit_for_use(
+    numerator, denominator, order
+):
+    plant, u = control.tf(numerator, denominator, 1), disturbances.dither(800)
+    model = olcontrol.identify(u, response(plant, u), 1, order=order)
+    assert_allclose(model.sys(Z), plant(Z), rtol=1e-5)
+    assert model.fit > 99.9
+    controller = olcontrol.improve(model.sys, None, 1, 0.1, variants=model.variants)
+    assert controller.step([0.0]) == 0
+
+
 def test_the_fit_is_from_rows_that_were_held_out():
     u = disturbances.dither(2000)
     y = response(control.tf(1, [1, -0.5], 1), u) + disturbances.white(2000, std=0.01, seed=1)
