@@ -106,6 +106,7 @@ def test_exact_data_and_a_given_order():
     assert_allclose(model.sys(Z), plant(Z), rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The log leaves the plant uncertain")
 @pytest.mark.parametrize(
     ("numerator", "denominator", "order"),
     [([1, 0.5, -0.3], [1, 0, 0, 0], None), (1, [1, -0.5] + [0] * 12, None), (1, [1, -1.2, 0.6], 5)],
