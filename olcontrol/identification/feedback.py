@@ -44,7 +44,7 @@ def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
     return law, _gentlest_observer(law, radius)
 
 
-def is_blurred(u: Array, y: Array) -> bool:
+def is_inexact(u: Array, y: Array) -> bool:
     """Whether the inputs follow the outputs, under a dither that keeps the law from being exact."""
     lags = longest(len(u), u.shape[1] + y.shape[1] + 1)
     alone, left = regress(u[lags:], lagged(u, lags))[1], _fitted(u, y, lags)[1]

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
-from olcontrol.identification.feedback import is_blurred
+from olcontrol.identification.feedback import is_inexact
 from olcontrol.identification.fitting import MOST_ROWS, fitted, liveliest
 from olcontrol.linear.habits import warn
 from olcontrol.linear.plant import Plant
@@ -23,7 +23,7 @@ from olcontrol.linear.plant import Plant
 FEWEST_ROWS = 100
 MOST_ORDER = 100
 AGREED = 0.5  # Of the model's gain.
-_BLURRED = (
+_INEXACT = (
     "The log does not show your controller exactly, so the variants may not keep the learner safe. "
     "Log again with a dither of two levels, such as olcontrol.disturbances.dither with no hold."
 )
@@ -167,7 +167,7 @@ def _identified(
         f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",
         _certainty(sys, variants, len(u)),
     ]
-    notes += [_BLURRED] * is_blurred(u, y)
+    notes += [_INEXACT] * is_inexact(u, y)
     shown = (found.unseen * y_size).swapaxes(1, 2)
     return IdentifiedModel(sys, variants, fit, size, best.delay, *offsets, notes, shown)
 
