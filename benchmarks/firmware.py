@@ -16,10 +16,11 @@ from chips import make, prepare
 from helpers import load_case
 from loops import LOOPS, load_loop
 
-from olcontrol.controllers import design_fxlms, fxlms
-from olcontrol.firmware import layout
-from olcontrol.firmware.functions import translate
-from olcontrol.firmware.program import Program
+from olcontrol._codegen.c import layout
+from olcontrol._codegen.c.functions import translate
+from olcontrol._codegen.c.program import Program
+from olcontrol.controllers import design_fxlms
+from olcontrol.controllers.baselines import fxlms
 
 ROWS = 6000  # Of each record, on the emulator.
 PEER_HEADER = """/* Written by olcontrol. */
@@ -86,7 +87,7 @@ def main(folder):
         loop = load_loop(name)
         exported(folder, loop, controller := loop.improve())
         target.append([name, *on_target(folder)])
-        own, taps = on_host(folder), controller._blueprint.lags[0]
+        own, taps = on_host(folder), controller._config.lags[0]
         write_peer(folder, loop, taps)
         peer = on_host(folder)
         host.append([name, f"{1e6 * loop.sys.dt:,.0f}", taps, own, peer, own / peer])

@@ -8,8 +8,8 @@ from common import FIGURES, table
 
 import olcontrol
 from olcontrol import _figures, disturbances
+from olcontrol._runtime.problem import pose
 from olcontrol.controllers import design_lqr, design_paper, design_truncated_dac
-from olcontrol.controllers.problem import pose
 from olcontrol.evaluation.comparators import foresight
 from olcontrol.linear import QuadraticCost
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from olcontrol import _moved
+
 if TYPE_CHECKING:
     from olcontrol import disturbances
     from olcontrol._convex import SolveError
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from olcontrol.linear import certify
 
 __version__ = "0.1.0"
+_moved.install()
 
 __all__ = [
     "Controller",

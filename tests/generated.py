@@ -13,9 +13,9 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 import olcontrol
+from olcontrol._runtime.problem import pose_loop
 from olcontrol.controllers import design_lqr
-from olcontrol.controllers.fxlms import LinearBase
-from olcontrol.controllers.problem import pose_loop
+from olcontrol.controllers.baselines.fxlms import LinearBase
 
 ENVELOPES = ("steady", "onset", "bursts", "swell")
 

@@ -12,12 +12,10 @@ import sys
 import pytest
 from helpers import ROOT
 
-LAYERS = ["oco", "linear", "dac", "controllers", "firmware", "performative", "identification"]
-LAYERS += ["evaluation", "reporting", "files", "cli"]
-ALONE = {"linear": set(), "performative": {"oco"}}
-# The functions that may call a later layer from their bodies.
-CONVENIENCES = {"export", "plot", "verdict", "notes", "save", "__repr__", "_repr_html_"}
-CONVENIENCES |= {"__getattr__"}  # It keeps old import paths.
+LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_engine", "controllers", "firmware"]
+LAYERS += ["performative", "reporting", "identification", "evaluation", "files", "cli"]
+ALONE = {"oco": set(), "linear": set(), "performative": {"oco"}}
+CONVENIENCES = {"export"}  # The one method that may call a later layer from its body.
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -53,9 +51,15 @@ def test_no_imports_go_in_a_circle():
 @pytest.mark.parametrize(
     "path", ["plots.draw", "report.save", "verdict.conclusion", "reproduction.draw"]
 )
-def test_import_paths_from_before_reporting_was_a_layer(path):
+def test_older_import_paths(path):
     module, name = path.split(".")
     assert callable(getattr(importlib.import_module(f"olcontrol.evaluation.{module}"), name))
+
+
+def test_reporting_reads_no_private_attribute():
+    for name, path in MODULES.items():
+        if name.startswith("olcontrol.reporting"):
+            assert not re.findall(r"(?<!olcontrol)\._[a-z]\w*", path.read_text()), name
 
 
 def test_every_public_argument_is_documented():

@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> Output:
 
     controller = (_loaded if _is_saved(arguments.model) else _designed)(arguments)
     name, precision = arguments.name, arguments.precision
-    firmware = generate(controller._parts, controller._blueprint, name, precision)
+    firmware = generate(controller._parts, controller._config, name, precision)
     prepare_folder(arguments.out, [f"{name}.h", f"{name}.c"], [arguments.model])
     header, source = map(str, firmware.write(arguments.out))
     sizes = {"ram_bytes": firmware.ram, "matrix_bytes": firmware.constants}

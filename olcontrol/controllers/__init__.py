@@ -1,6 +1,8 @@
 """Everything with a ``step``: the default controller, the paper's, and the baselines."""
 
-from olcontrol.controllers.base import Controller
+from olcontrol._engine.controller import FTRLController, ImprovedController, load
+from olcontrol._engine.status import Account, Status
+from olcontrol._runtime.controller import Controller
 from olcontrol.controllers.baselines import (
     design_fxlms,
     design_h_infinity,
@@ -11,15 +13,13 @@ from olcontrol.controllers.baselines import (
     design_regret_optimal,
     design_truncated_dac,
 )
-from olcontrol.controllers.engine.controller import FTRLController, ImprovedController, load
-from olcontrol.controllers.engine.status import Account, Status
 from olcontrol.controllers.factories import (
     design,
     design_constant_input,
     design_paper,
     improve,
 )
-from olcontrol.controllers.paper import PaperController
+from olcontrol.controllers.paper.dac import PaperController
 
 __all__ = [
     "Account",

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from olcontrol.controllers.constant_input import ConstantInputController
-from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
-from olcontrol.controllers.engine.controller import FTRLController, ImprovedController
-from olcontrol.controllers.paper import PaperController
-from olcontrol.controllers.problem import pose, pose_loop
+from olcontrol._engine.config import FORGETTING, configure
+from olcontrol._engine.controller import FTRLController, ImprovedController
+from olcontrol._runtime.problem import pose, pose_loop
+from olcontrol.controllers.paper.constant_input import ConstantInputController
+from olcontrol.controllers.paper.dac import PaperController
 from olcontrol.linear.certificate import checked_gain
 from olcontrol.linear.costs import Cost
 from olcontrol.linear.lqr import solve_lqr, spectral_radius
@@ -90,7 +90,7 @@ def design(
     0.7
     """
     problem = pose(sys, Q, R, dt, E, u_min, u_max, delay, du_max)
-    return FTRLController(draw_up(problem, forgetting, variants, signals, lags, sys, plant_names))
+    return FTRLController(configure(problem, forgetting, variants, signals, lags, sys, plant_names))
 
 
 def improve(
@@ -149,7 +149,7 @@ def improve(
     True
     """
     problem = pose_loop(sys, base, Q, R, dt, None, None, u_min, u_max, delay, du_max)
-    return ImprovedController(draw_up(problem, forgetting, variants, signals, lags, sys, True))
+    return ImprovedController(configure(problem, forgetting, variants, signals, lags, sys, True))
 
 
 def design_paper(

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._compiled.algebra import blend
-from olcontrol._compiled.jit import accelerated, kernel
-from olcontrol._compiled.lanes import LANES, column, fma, load, put, registers, zeros
-from olcontrol._compiled.part import Matrix, Part, Vector, scratch, setting
-from olcontrol._compiled.products import combine_long
+from olcontrol._codegen.algebra import blend
+from olcontrol._codegen.jit import accelerated, kernel
+from olcontrol._codegen.llvm.lanes import LANES, column, fma, load, put, registers, zeros
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting
+from olcontrol._codegen.products import combine_long
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
 SLOW = 6  # Their time constants go from 2 to 128 steps, in geometric progression.

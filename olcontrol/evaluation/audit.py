@@ -12,10 +12,10 @@ from olcontrol._checks import Array
 from olcontrol.identification.regression import (
     covariance,
     first_effects,
+    innovations,
     lagged,
     longest,
     regress,
-    surprises,
 )
 
 FEWEST_ROWS, MOST_ROWS = 100, 20_000
@@ -114,7 +114,7 @@ def off_model(y: Array, u: Array, e: Array, whole: bool) -> str:
             return _WRONG_MODEL.format("states and inputs")
     if not sent.size or not (seen := _unit(y)).size:
         return ""
-    new = surprises(sent, seen, lags)
+    new = innovations(sent, seen, lags)
     new, e = new[:, new.std(axis=0) > 0.1], np.roll(e, 1, axis=0)[lags:]
     if new.size and any(first_effects(new, e, lags)):
         explained = 1 - np.var(regress(e[lags:], lagged(new, lags))[1], axis=0).min()

@@ -16,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._compiled.jit import entry
-from olcontrol.controllers.fxlms import LinearBase
-from olcontrol.controllers.problem import Problem
+from olcontrol._codegen.jit import entry
+from olcontrol._runtime.problem import Problem
+from olcontrol.controllers.baselines.fxlms import LinearBase
 from olcontrol.evaluation.simulation import run
 from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.linear.feedback import lqg_law

@@ -12,17 +12,18 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.controllers.alone import base_alone
-from olcontrol.controllers.base import Controller
-from olcontrol.controllers.engine.blueprint import FORGETTING, checked_variants, draw_up
-from olcontrol.controllers.engine.controller import LearningController, learning_controller
-from olcontrol.controllers.engine.interchange import frozen_matrices
-from olcontrol.controllers.paper import PaperController
-from olcontrol.controllers.problem import Problem
+from olcontrol._engine.config import FORGETTING, checked_variants, configure
+from olcontrol._engine.controller import LearningController, learning_controller
+from olcontrol._engine.systems import frozen_matrices
+from olcontrol._progress import progress_bar
+from olcontrol._runtime.controller import Controller
+from olcontrol._runtime.problem import Problem
+from olcontrol.controllers.baselines.base_alone import base_alone
+from olcontrol.controllers.paper.dac import PaperController
 from olcontrol.evaluation import tuning
 from olcontrol.evaluation.comparators import foresight
-from olcontrol.evaluation.progress import Progress
-from olcontrol.evaluation.result import Comparison, Run
+from olcontrol.evaluation.result import Comparison
+from olcontrol.evaluation.scores import Run
 from olcontrol.evaluation.signals import signal_rows, state_disturbance
 from olcontrol.evaluation.simulation import pose_either, run, signals_for
 from olcontrol.evaluation.trajectory import Trajectory
@@ -120,27 +121,27 @@ def run_all(
     if paper:
         own = {"paper": _paper_controller(problem)} | own
     plants = checked_variants(problem, variants)
-    learner = learning_controller(draw_up(problem, forgetting, plants, told.shape[1], lags))
+    learner = learning_controller(configure(problem, forgetting, plants, told.shape[1], lags))
     players = {problem.base_name: base_alone(problem), "ftrl": learner} | own
     played = (len(players) + len(rivals)) * (1 + len(plants)) + 2
     work = sum(rivals.values()) * min(len(w), tuning.TUNING_ROWS) + played * len(w)
     runs, used = {} if logged is None else {"logged": Run(logged)}, {}
     left_out: list[str] = []
-    with Progress(work, progress) as meter:
+    with progress_bar(work, progress) as meter:
 
         def play(name: str, settings: dict[str, float]) -> None:
-            meter.stage, twin = f"running {name}", _copied(players[name], name)
+            meter.desc, twin = f"running {name}", _copied(players[name], name)
             heard = signals_for(twin, told)
-            path = run(problem.plant, twin, w, x0, problem.delay, tick=meter.tick, signals=heard)
+            path = run(problem.plant, twin, w, x0, problem.delay, tick=meter.update, signals=heard)
             step_time = _step_time(_copied(players[name], name), path, heard)
             alarms = twin.status.guard_events if isinstance(twin, LearningController) else 0
             runs[name], used[name] = Run(path._spooled(), step_time, settings, alarms), twin
 
         for name in players:
             play(name, {})
-        tuner = tuning.Tuner(problem, w, x0, meter.tick, told)
+        tuner = tuning.Tuner(problem, w, x0, meter.update, told)
         for name in rivals:
-            meter.stage = f"tuning {name}"
+            meter.desc = f"tuning {name}"
             try:
                 tuned = getattr(tuner, name)()
             except ValueError as error:  # One baseline that cannot be designed spoils no other row.
@@ -150,14 +151,14 @@ def run_all(
             play(name, tuned.settings)
         offline = foresight(problem, w, x0)
         for name in ("hindsight", "clairvoyant"):
-            meter.stage = f"solving for {name}"
+            meter.desc = f"solving for {name}"
             runs[name] = Run(getattr(offline, name)()._spooled())
-            meter.tick(len(w))
+            meter.update(len(w))
         on_variants = {}
         for name, plant in plants.items():
-            meter.stage = f"running on {name}"
+            meter.desc = f"running on {name}"
             on_variants[name] = variant_costs(problem, plant, players, w, told)
-            meter.tick(len(players) * len(w))
+            meter.update(len(players) * len(w))
     margins = _sensitivities(problem, used["ftrl"])
     result = Comparison(problem, runs, forgetting, on_variants, margins, told.shape[1])
     result._left_out = left_out
@@ -168,7 +169,7 @@ def _sensitivities(problem: Problem, learner: LearningController) -> dict[str, S
     """Of a linear base, and of the law that was learned on top of it by the end of the run."""
     if problem.loop is None or not isinstance(problem.base, Law):
         return {}
-    plant, (A, B, C, D) = problem.plant, frozen_matrices(learner._parts, learner._blueprint)
+    plant, (A, B, C, D) = problem.plant, frozen_matrices(learner._parts, learner._config)
     learned = Law(A, B[:, : plant.p], -C, -D[:, : plant.p]).widened(problem.delay * plant.m)
     laws = {"base": problem.base, "ftrl": learned}
     return {name: sensitivity(plant, problem.delay, law) for name, law in laws.items()}

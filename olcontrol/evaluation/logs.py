@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.controllers.alone import CallableBase, base_alone
-from olcontrol.controllers.base import Controller
-from olcontrol.controllers.engine.blueprint import FORGETTING
-from olcontrol.controllers.problem import Problem
+from olcontrol._engine.config import FORGETTING
+from olcontrol._runtime.controller import Controller
+from olcontrol._runtime.problem import Problem
+from olcontrol.controllers.baselines.base_alone import CallableBase, base_alone
 from olcontrol.evaluation import audit
 from olcontrol.evaluation.comparators import propagate
 from olcontrol.evaluation.comparison import run_all
@@ -23,8 +23,8 @@ from olcontrol.evaluation.signals import require_length, sample_rows
 from olcontrol.evaluation.simulation import measures_outputs, pose_either
 from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.linear.feedback import Law
-from olcontrol.linear.habits import warn
 from olcontrol.linear.lqr import spectral_radius
+from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import Plant, as_plant, disturbance_between
 
 

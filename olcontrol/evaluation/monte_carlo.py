@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.controllers.alone import base_alone
-from olcontrol.controllers.base import Controller
-from olcontrol.controllers.engine.blueprint import FORGETTING, draw_up
-from olcontrol.controllers.engine.controller import learning_controller
-from olcontrol.controllers.problem import Problem
+from olcontrol._engine.config import FORGETTING, configure
+from olcontrol._engine.controller import learning_controller
+from olcontrol._progress import progress_bar
+from olcontrol._runtime.controller import Controller
+from olcontrol._runtime.problem import Problem
+from olcontrol.controllers.baselines.base_alone import base_alone
 from olcontrol.evaluation.faults import Fault
-from olcontrol.evaluation.progress import Progress
 from olcontrol.evaluation.signals import signal_rows, state_disturbance
 from olcontrol.evaluation.simulation import pose_either, run, signals_for
 from olcontrol.evaluation.study import Study
@@ -84,7 +84,7 @@ def sweep(
     w, told = (
         _record(problem, disturbance, signals, numbers[0]) if known else (np.zeros((0, 0)),) * 2
     )
-    learner = learning_controller(draw_up(problem, FORGETTING, variants, told.shape[1], lags))
+    learner = learning_controller(configure(problem, FORGETTING, variants, told.shape[1], lags))
     players: dict[str, Any] = {problem.base_name: base_alone(problem), "ftrl": learner}
     players |= controllers or {}
     if "fxlms" in rivals(problem) and "fxlms" not in players:
@@ -102,10 +102,10 @@ def sweep(
             _submit(executor, problem, players[name], disturbance, signals, faults[fault], seed)
             for fault, name, seed in keys
         ]
-        meter = stack.enter_context(Progress(len(futures), progress))
-        meter.stage = f"of {len(futures)} runs"
+        meter = stack.enter_context(progress_bar(len(futures), progress))
+        meter.desc = f"of {len(futures)} runs"
         for _ in as_completed(futures):
-            meter.tick(1)
+            meter.update(1)
     rows = [(*key, *_outcome(future)) for key, future in zip(keys, futures, strict=True)]
     return Study(rows, problem.base_name)
 

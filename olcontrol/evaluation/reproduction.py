@@ -9,7 +9,7 @@ import numpy as np
 
 from olcontrol import _checks, _figures, oco
 from olcontrol._checks import Array
-from olcontrol.controllers.constant_input import input_memory
+from olcontrol.controllers.paper.constant_input import input_memory
 from olcontrol.oco.game import decisions_of
 
 ROUNDS = 750

@@ -8,7 +8,7 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import MAX_ROWS, Array
-from olcontrol._compiled.algebra import LARGEST
+from olcontrol._codegen.algebra import LARGEST
 from olcontrol.linear.plant import Plant
 
 MAX_CELLS = 250_000_000  # Rows times states: each trajectory then takes 2 GB.

@@ -11,12 +11,17 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._compiled import jit
-from olcontrol._compiled.algebra import LARGEST
-from olcontrol.controllers.base import CompiledController, Controller, OutputFeedback, StateFeedback
-from olcontrol.controllers.ports import BAD_SAMPLE, OK
-from olcontrol.controllers.problem import Problem, pose, pose_loop
-from olcontrol.controllers.rig import RUN_LOOP, Rig, run_loop
+from olcontrol._codegen import jit
+from olcontrol._codegen.algebra import LARGEST
+from olcontrol._runtime.closed_loop import RUN_LOOP, ClosedLoop, run_loop
+from olcontrol._runtime.controller import (
+    CompiledController,
+    Controller,
+    OutputFeedback,
+    StateFeedback,
+)
+from olcontrol._runtime.ports import BAD_SAMPLE, OK
+from olcontrol._runtime.problem import Problem, pose, pose_loop
 from olcontrol.evaluation.faults import Fault, sensor_noise, true_models
 from olcontrol.evaluation.signals import signal_rows, state_disturbance
 from olcontrol.evaluation.trajectory import Trajectory
@@ -118,16 +123,16 @@ def run(
     noise = sensor_noise(fault, rows, plant.p, seed)
     signals = np.zeros((rows, 0)) if signals is None else signals
     hidden = 0 if plant.C is None else n
-    rig = Rig(n=len(faulty), joined=faulty.shape[1], hidden=hidden, p=plant.p)
-    rig.xu[:n], rig.sensor = 0 if x0 is None else x0, plant.sensor.T[:hidden]
+    loop = ClosedLoop(n=len(faulty), joined=faulty.shape[1], hidden=hidden, p=plant.p)
+    loop.xu[:n], loop.sensor = 0 if x0 is None else x0, plant.sensor.T[:hidden]
     x, u = np.full((rows, n), np.nan), np.full((rows, plant.m), np.nan)
     y = np.full((rows, plant.p), np.nan) if hidden else x
     advance, diverged = _runner(controller, plant, signals.shape[1]), False
     for end in sorted({*range(_CHUNK, rows, _CHUNK), min(int(fault.start), rows), rows}):
-        begin = rig.t
-        rig.model = (faulty if end > fault.start else healthy).T
-        if diverged := not advance(rig, np.ascontiguousarray(w[:end]), noise, signals, x, y, u):
-            x[rig.t :] = y[rig.t :] = np.nan
+        begin = loop.t
+        loop.model = (faulty if end > fault.start else healthy).T
+        if diverged := not advance(loop, np.ascontiguousarray(w[:end]), noise, signals, x, y, u):
+            x[loop.t :] = y[loop.t :] = np.nan
             break
         if tick:
             tick(end - begin)
@@ -157,11 +162,11 @@ def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
     return partial(_run_compiled if controller._in_one_call else _run_python, controller)
 
 
-def _run_compiled(controller: CompiledController, rig: Rig, w: Array, *rest: Array) -> bool:
+def _run_compiled(controller: CompiledController, loop: ClosedLoop, w: Array, *rest: Array) -> bool:
     advance = jit.kernel_entry(run_loop, RUN_LOOP, nogil=True)
     parts = controller._parts
-    handles = controller._law, *map(jit.handle, (parts, parts.ports, rig))
-    while rig.t < len(w):
+    handles = controller._law, *map(jit.handle, (parts, parts.ports, loop))
+    while loop.t < len(w):
         code = advance((*handles, w, *rest))
         if code == BAD_SAMPLE:
             return False
@@ -171,13 +176,20 @@ def _run_compiled(controller: CompiledController, rig: Rig, w: Array, *rest: Arr
 
 
 def _run_python(
-    controller: Any, rig: Rig, w: Array, noise: Array, signals: Array, x: Array, y: Array, u: Array
+    controller: Any,
+    loop: ClosedLoop,
+    w: Array,
+    noise: Array,
+    signals: Array,
+    x: Array,
+    y: Array,
+    u: Array,
 ) -> bool:
-    model, xu, n, m = rig.model, rig.xu, x.shape[1], u.shape[1]
-    for t in range(rig.t, len(w)):
-        rig.t, x[t] = t, xu[:n]
+    model, xu, n, m = loop.model, loop.xu, x.shape[1], u.shape[1]
+    for t in range(loop.t, len(w)):
+        loop.t, x[t] = t, xu[:n]
         if y is not x:
-            y[t] = x[t] @ rig.sensor + w[t, n:]
+            y[t] = x[t] @ loop.sensor + w[t, n:]
         if not np.abs(y[t]).sum() <= LARGEST:
             return False
         told = {"signals": signals[t]} if signals.size else {}
@@ -188,5 +200,5 @@ def _run_python(
         u[t] = xu[-m:] = played
         xu[:-m] = xu @ model
         xu[:n] += w[t, :n]
-    rig.t = len(w)
+    loop.t = len(w)
     return True

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from olcontrol.reporting import plots
+
 
 class Study:
     """What `sweep` found.
@@ -47,8 +49,6 @@ class Study:
 
     def plot(self, *, ax: Any = None, label: str = "") -> Any:
         """Draw the mean shares and intervals on ``ax``, with ``label`` before each name."""
-        from olcontrol.reporting import plots
-
         return plots.draw_study(self.summary, self._base, ax, label)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.evaluation.spool import let_go, spooled
+from olcontrol._spool import release_pages, spooled
 
 _CHUNK = 50_000
 
@@ -57,7 +57,7 @@ class Trajectory:
             part = slice(begin, begin + _CHUNK)
             for weight, signals in ((Q, x[:, part]), (R, u[:, part])):
                 costs[part] += np.einsum("it,it->t", weight @ signals, signals)
-            let_go(x, u)
+            release_pages(x, u)
         return costs
 
     def _spooled(self) -> Trajectory:

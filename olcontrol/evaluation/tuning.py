@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.controllers import fixed
-from olcontrol.controllers.fxlms import FxLMSController
-from olcontrol.controllers.mpc import MPCController
-from olcontrol.controllers.observer import ObserverController
-from olcontrol.controllers.problem import Problem
-from olcontrol.controllers.truncated_dac import TruncatedDACController
+from olcontrol._runtime.problem import Problem
+from olcontrol.controllers.baselines import fixed
+from olcontrol.controllers.baselines.fxlms import FxLMSController
+from olcontrol.controllers.baselines.mpc import MPCController
+from olcontrol.controllers.baselines.observer import ObserverController
+from olcontrol.controllers.baselines.truncated_dac import TruncatedDACController
 from olcontrol.evaluation.comparators import main_directions
 from olcontrol.evaluation.signals import signal_rows
 from olcontrol.evaluation.simulation import run, signals_for

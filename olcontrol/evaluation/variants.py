@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.controllers.problem import STABLE, Problem
+from olcontrol._runtime.problem import STABLE, Problem
 from olcontrol.evaluation.comparators import propagate
 from olcontrol.evaluation.simulation import run, signals_for
 from olcontrol.linear.lqr import spectral_radius

@@ -14,7 +14,7 @@ from olcontrol.files import loops
 from olcontrol.files.picker import Picker, stated_period
 from olcontrol.files.source import identify
 from olcontrol.files.variables import is_numeric, named, owner_of, read_variables
-from olcontrol.linear.habits import looks_continuous, warn
+from olcontrol.linear.model_warnings import looks_continuous, warn
 from olcontrol.linear.plant import Plant, checked_plant
 
 

@@ -19,7 +19,7 @@ from olcontrol.files.logs.clock import READERS, read_log
 from olcontrol.files.matlab import is_sorted_by_name
 from olcontrol.files.source import identify
 from olcontrol.files.table import Table
-from olcontrol.linear.habits import warn
+from olcontrol.linear.model_warnings import warn
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import os
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 MAX_BYTES = 2_000_000_000
+# Digits and separators are the same in every legacy code page, so only names can suffer.
+_CP1252 = bytes(range(128, 256)).decode("cp1252", errors="replace")
 _LOGS = {b"ULog\x01\x12\x35": "PX4 log", b"WPILOG\x00\x01": "WPILib log", b"TDSm": "TDMS file"}
 _LOGS |= {b"#ROSBAG V": "ROS 1 bag", b"\x89MCAP": "ROS 2 bag", b"SQLite format": "ROS 2 bag"}
 
@@ -76,34 +80,21 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 def decode(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     """The file's text with plain line ends, and a note if its encoding had to be assumed."""
-    data, notes = path.read_bytes(), []
+    data = path.read_bytes()
     try:
-        text = data.decode(encoding or _marked_encoding(data))
-    except LookupError:
-        raise ValueError(f"--encoding is {encoding!r}; name one such as cp1251.") from None
-    except UnicodeError as error:
-        if encoding or _marked_encoding(data) != "utf-8":
-            raise ValueError(f"{path} cannot be decoded ({error}); set --encoding.") from None
-        # Digits and separators are the same in every legacy code page, so only names can suffer.
-        text = data.decode("cp1252", errors="replace")
-        notes.append(f"{path.name} is not UTF-8; if its names look wrong, set --encoding.")
+        text = data.decode(encoding or json.detect_encoding(data), errors="surrogateescape")
+    except (LookupError, UnicodeError) as error:
+        raise ValueError(
+            f"{path} cannot be decoded ({error}); set --encoding, such as to cp1251."
+        ) from None
+    text, legacy = re.subn("[\udc80-\udcff]", lambda byte: _CP1252[ord(byte[0]) - 0xDC80], text)
+    notes = [f"{path.name} is not UTF-8; if its names look wrong, set --encoding."] * (legacy > 0)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
+    if "\x00" in text or text.startswith("\x01"):
+        line = text.count("\n", 0, max(text.find("\x00"), 0)) + 1
         raise ValueError(
             f"{path}, line {line}: found binary data (a NUL byte). Remove it, or save the file as "
             "text, .npy, .xlsx or .mat (v5 or later)."
         )
     return text, notes
-
-
-def _marked_encoding(data: bytes) -> str:
-    if data.startswith((b"\xff\xfe\x00\x00", b"\x00\x00\xfe\xff")):
-        return "utf-32"
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return "utf-16"
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"

@@ -12,13 +12,14 @@ import jinja2
 import numpy as np
 
 import olcontrol
-from olcontrol.controllers import ports
-from olcontrol.controllers.engine import ledger, shadows, status, step, watchdog
-from olcontrol.controllers.engine.blueprint import Blueprint
-from olcontrol.controllers.engine.whole import Engine
-from olcontrol.firmware import layout, syntax
-from olcontrol.firmware.functions import translate
-from olcontrol.firmware.program import Program
+from olcontrol._codegen.c import layout, syntax
+from olcontrol._codegen.c.functions import translate
+from olcontrol._codegen.c.program import Program
+from olcontrol._engine import status, step
+from olcontrol._engine.config import Config
+from olcontrol._engine.safety import ledger, shadows, watchdog
+from olcontrol._engine.state import Engine
+from olcontrol._runtime import ports
 from olcontrol.linear.feedback import Law
 
 _ENTRIES: tuple[Any, ...] = (ports.usable, step.sense, shadows.run_linear_base, step.act)
@@ -63,19 +64,19 @@ class Firmware:
         )
 
 
-def generate(engine: Engine, blueprint: Blueprint, name: str, precision: str) -> Firmware:
+def generate(engine: Engine, config: Config, name: str, precision: str) -> Firmware:
     """The controller in its present state."""
-    _check(engine, blueprint, name, precision)
-    dt = blueprint.problem.plant.dt
+    _check(engine, config, name, precision)
+    dt = config.problem.plant.dt
     fields: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
         "version": olcontrol.__version__,
         "precision": precision,
         "period": "at each sample" if dt is True or not dt else f"every {dt:.9g} s",
-        "outputs": [syntax.inert(label) for label in blueprint.outputs],
-        "inputs": [syntax.inert(label) for label in blueprint.inputs],
-        "signals": blueprint.signals,
+        "outputs": [syntax.inert(label) for label in config.outputs],
+        "inputs": [syntax.inert(label) for label in config.inputs],
+        "signals": config.signals,
         "modes": status.MODES,
         "events": _EVENTS,
         "ram": layout.record(engine, precision == "float").itemsize,
@@ -91,8 +92,8 @@ def generate(engine: Engine, blueprint: Blueprint, name: str, precision: str) ->
     return Firmware(name, header, source, fields["ram"], program.table_bytes(needed))
 
 
-def _check(engine: Engine, blueprint: Blueprint, name: Any, precision: Any) -> None:
-    if not isinstance(blueprint.problem.base, Law):
+def _check(engine: Engine, config: Config, name: Any, precision: Any) -> None:
+    if not isinstance(config.problem.base, Law):
         raise ValueError(
             "base is a Python callable, which cannot be written as C. Give improve its linear "
             "form, a gain or a python-control system, and pass its limits as u_min and u_max."

@@ -7,14 +7,14 @@ from scipy import fft
 from scipy.signal import welch
 
 from olcontrol._checks import Array
-from olcontrol.identification.regression import first_effects, lagged, longest, regress, surprises
+from olcontrol.identification.regression import first_effects, innovations, lagged, longest, regress
 
 CURE = (
     "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
     "log the sum"
 )
 SLIGHT = 0.03  # Of an input: less than this may be rounding, and no dither.
-_WILD = 15.0  # Standard deviations. One such reading can drown a whole log.
+_OUTLIER = 15.0  # Standard deviations. One such reading can dominate a whole log.
 
 
 def _rounding(signal: Array) -> Array:
@@ -36,14 +36,14 @@ def _is_sweep(u: Array, y: Array, lags: int) -> bool:
     past = lagged(u, lags)
     strengths = np.linalg.svd(past[:, 1:], compute_uv=False)
     rich = np.sum(strengths > 1e-2 * strengths[0]) >= 12 * u.shape[1]
-    own, law = regress(u[lags:], past)[1].std(axis=0), surprises(u, y, min(lags, 10)).std(axis=0)
+    own, law = regress(u[lags:], past)[1].std(axis=0), innovations(u, y, min(lags, 10)).std(axis=0)
     return bool(rich and own.max() < SLIGHT and (law > own / 2).any())
 
 
 def delay(u: Array, y: Array, inputs: list[str]) -> int:
     """The steps by which the quickest input is late. Refuses a log that cannot tell."""
     lags = longest(len(u), u.shape[1] + y.shape[1] + 1)
-    new, determined = surprises(u, y, lags), _is_determined(u, y, lags)
+    new, determined = innovations(u, y, lags), _is_determined(u, y, lags)
     firsts, sizes = first_effects(new, y, lags), new.std(axis=0)
     determined = np.logical_or(determined, sizes < 1e-5)
     if (determined.any() or None in firsts) and _is_sweep(u, y, lags):
@@ -54,9 +54,9 @@ def delay(u: Array, y: Array, inputs: list[str]) -> int:
                 f"{name} is a function of the outputs, the other inputs or its own past, so the "
                 f"log cannot tell the plant from the controller or the disturbance. {CURE}."
             )
-        if first is None and (wildest := np.abs(y).max()) > _WILD:
+        if first is None and (largest := np.abs(y).max()) > _OUTLIER:
             raise ValueError(
-                f"No effect of {name} shows, and an output has a reading {wildest:.0f} standard "
+                f"No effect of {name} shows, and an output has a reading {largest:.0f} standard "
                 "deviations from its mean. If that is a glitch, put the reading before it in its "
                 "place. If not, use a larger dither or log for longer."
             )

@@ -12,7 +12,7 @@ from olcontrol.linear.feedback import Law
 from olcontrol.linear.lqr import spectral_radius
 
 _TWO_LEVELS = 0.4  # The spread of a dither's magnitude over its mean. Gaussian noise has 0.76.
-_REREADINGS = 8  # The most tries at its signs.
+_SIGN_PASSES = 8  # The most tries at its signs.
 _FOLLOWS = 3.0  # The outputs must tell this many times more of an input than they do by chance.
 _ENOUGH = 4000  # Rows for a fit that is exact.
 _EXACT = 1e-13  # What a law leaves of an input below this is rounding.
@@ -26,8 +26,8 @@ def has_two_levels(signal: Array) -> bool:
 def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
     """The linear controller that best explains the inputs, and the gain of a stable observer of it.
 
-    A dither is noise to that fit, and blurs the slow frequencies. One of two levels can be read off
-    and taken out, and then the fit is exact.
+    A dither is noise to that fit, and biases it at low frequencies. A binary one can be recovered
+    and subtracted, and then the fit is exact.
     """
     lags = best_lags(y, u)
     law, left = _fitted(u, y, lags)
@@ -39,9 +39,9 @@ def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
     own = u - _dither(u, y, signs, most)
     fits = [_fitted(own[most - k :], y[most - k :], k) for k in range(most + 1)]
     misfits = np.array([np.log(np.var(left, axis=0) + _EXACT**2).sum() for _, left in fits])
-    prices = np.log(len(u)) * np.array([law.C.size for law, _ in fits])
-    law = fits[np.argmin(len(u) * misfits + prices)][0]
-    return law, _gentlest_observer(law, radius)
+    penalties = np.log(len(u)) * np.array([law.C.size for law, _ in fits])
+    law = fits[np.argmin(len(u) * misfits + penalties)][0]
+    return law, _minimum_gain_observer(law, radius)
 
 
 def is_inexact(u: Array, y: Array) -> bool:
@@ -64,7 +64,7 @@ def law_response(law: Law, z: Array) -> Array:
 
 def _dither(u: Array, y: Array, signs: Array, lags: int) -> Array:
     """Its signs, with the few that were misread put right, times its size."""
-    for _ in range(_REREADINGS):
+    for _ in range(_SIGN_PASSES):
         known = np.hstack([signs[lags:], y[lags:], lagged(np.hstack([u, y, signs]), lags)])
         weights = _solved(known, u[lags:])
         sizes, left = np.diag(weights), u[lags:] - known @ weights
@@ -91,7 +91,7 @@ def _fitted(u: Array, y: Array, lags: int) -> tuple[Law, Array]:
     return Law(A, B, -C, -D), u[lags:] - known @ weights
 
 
-def _gentlest_observer(law: Law, radius: float) -> Array:
+def _minimum_gain_observer(law: Law, radius: float) -> Array:
     """The least L that brings the poles of A + L C within the radius: an integrator's, say."""
     if spectral_radius(law.A) <= radius:
         return np.zeros_like(law.C.T)

@@ -16,9 +16,11 @@ from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol.identification import excitation
 from olcontrol.identification.feedback import is_inexact
-from olcontrol.identification.fitting import MOST_ROWS, fitted, liveliest
-from olcontrol.linear.habits import warn
+from olcontrol.identification.fitting import MOST_ROWS, fitted, most_excited
+from olcontrol.linear.margins import responses
+from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import Plant
+from olcontrol.reporting import identification as report
 
 FEWEST_ROWS = 100
 MOST_ORDER = 100
@@ -65,18 +67,14 @@ class IdentifiedModel:
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the prediction, and the gain and phase with their spread, on three Axes ``ax``."""
-        from olcontrol.reporting import identification
-
-        return identification.draw(self, ax)
+        return report.draw(self, self._unseen, ax)
 
     def save(self, directory: str | os.PathLike[str], *, context: Sequence[str] = ()) -> Path:
         """Write model.json and a report with the lines of ``context`` into ``directory``.
 
         Returns the path of the model file, which `files.read_model` and the commands read.
         """
-        from olcontrol.reporting import identification
-
-        return identification.save(self, Path(directory), context)
+        return report.save(self, self._unseen, Path(directory), context)
 
 
 def identify(
@@ -148,7 +146,7 @@ def _identified(
 
     offsets, (u_size, y_size), total = (u.mean(0), y.mean(0)), (u.std(0), y.std(0)), len(u)
     u, y = (u - offsets[0]) / u_size, (y - offsets[1]) / y_size
-    kept = liveliest(u, MOST_ROWS)
+    kept = most_excited(u, MOST_ROWS)
     u, y = u[kept], y[kept]
     # python-control keeps the full stop for the signals of subsystems.
     names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
@@ -158,24 +156,18 @@ def _identified(
         B, C = plant.B / u_size, y_size[:, None] * plant.sensor
         return control.ss(plant.A, B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
 
-    best, (measured, simulated) = found.best, found.unseen
+    best, (measured, simulated) = found.best, found.held_out
     sys, variants = system("identified", best.plant), list(starmap(system, found.variants.items()))
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
-    fit, size = float(100 * (1 - errors.mean())), len(best.guess.A)
+    fit, size = float(100 * (1 - errors.mean())), len(best.theta.A)
     notes = [
         f"Order {size}, with a delay of {best.delay} step(s), from {len(u):,} of {total:,} rows.",
         f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",
         _certainty(sys, variants, len(u)),
     ]
     notes += [_INEXACT] * is_inexact(u, y)
-    shown = (found.unseen * y_size).swapaxes(1, 2)
+    shown = (found.held_out * y_size).swapaxes(1, 2)
     return IdentifiedModel(sys, variants, fit, size, best.delay, *offsets, notes, shown)
-
-
-def responses(systems: list[Any], rows: int, points: int) -> tuple[Array, Array]:
-    """The frequencies that a log of so many rows shows, in cycles a step, and each response."""
-    cycles = np.geomspace(2 / rows, 0.5, points)
-    return cycles, np.array([each(np.exp(2j * np.pi * cycles), squeeze=False) for each in systems])
 
 
 def _certainty(sys: Any, variants: list[Any], rows: int) -> str:
@@ -189,8 +181,10 @@ def _certainty(sys: Any, variants: list[Any], rows: int) -> str:
     widest = int(np.argmax(np.diff(edges)))
     band = cycles[edges[widest] : edges[widest + 1] - 1] / float(sys.dt)
     if len(band) < 2:
-        warn(doubt := "The log leaves the plant uncertain at every frequency; use a larger dither.")
-        return doubt
+        warn(
+            message := "The log leaves the plant uncertain at every frequency; use a larger dither."
+        )
+        return message
     unit = "cycles a step" if sys.dt is True else "Hz"
     return (
         f"The {len(variants)} variants agree with the model to {AGREED:.0%} from {band[0]:.3g} to "

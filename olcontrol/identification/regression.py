@@ -10,7 +10,10 @@ from olcontrol._checks import Array
 MOST_LAGS = 60
 FLOOR = 1e-14  # Of a signal's variance: what is left below this is rounding.
 _WINDOW = 64  # Rows over which the disturbance's level is taken.
-_CALM, _STEADY = 15, 3.0  # A level within this many times this percentile of all is not loud.
+_QUIET_PERCENTILE, _LEVEL_RATIO = (
+    15,
+    3.0,
+)  # A level within this many times this percentile of all has full weight.
 _CHANCE = 1e-6  # An effect counts if noise alone would show it less often than this.
 
 
@@ -61,24 +64,26 @@ def best_lags(u: Array, y: Array) -> int:
     return int(np.argmin(scores)) + 1
 
 
-def steadiness(u: Array, y: Array) -> Array:
-    """A weight for each row: 1, or less where the disturbance is loud, so as to even it out.
+def row_weights(u: Array, y: Array) -> Array:
+    """A weight for each row: 1, or less where the disturbance is large.
 
     A calm stretch between gusts tells far more of the plant than the gusts do.
     """
     lags = best_lags(u, y)
     past, weights = lagged(np.hstack([u, y]), lags), np.ones((len(y) - lags, 1))
-    for _ in range(2):  # The first fit is spoiled by the loud rows.
+    for _ in range(2):  # The first fit is spoiled by the rows with large errors.
         left = y[lags:] - past @ regress(weights * y[lags:], weights * past)[0]
         energy = np.mean(left**2 / (np.mean(left**2, axis=0) + FLOOR), axis=1)
         level = ndimage.uniform_filter1d(energy, _WINDOW) + FLOOR**0.5
         level = ndimage.maximum_filter1d(level, _WINDOW // 2)
-        weights = np.sqrt(np.minimum(_STEADY * np.percentile(level, _CALM) / level, 1))[:, None]
+        weights = np.sqrt(
+            np.minimum(_LEVEL_RATIO * np.percentile(level, _QUIET_PERCENTILE) / level, 1)
+        )[:, None]
     return np.pad(weights, ((lags, 0), (0, 0)), "edge")
 
 
-def surprises(u: Array, y: Array, lags: int) -> Array:
-    """What is new in each input: not a linear function of the past, the outputs or other inputs."""
+def innovations(u: Array, y: Array, lags: int) -> Array:
+    """The part of each input that the past, the outputs and the other inputs do not explain."""
     known = np.hstack([lagged(np.hstack([u, y]), lags), y[lags:]])
     new = regress(u[lags:], known)[1]
     if u.shape[1] == 1:

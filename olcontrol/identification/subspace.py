@@ -1,11 +1,11 @@
-"""First guesses of any order, by predictor-based subspace identification (Chiuso, 2007)."""
+"""Initial estimates of any order, by predictor-based subspace identification (Chiuso, 2007)."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.identification.guess import Guess
+from olcontrol.identification.parametrisation import Parametrisation
 from olcontrol.identification.regression import lagged, regress
 
 
@@ -25,11 +25,11 @@ class Subspace:
         self._states = np.linalg.svd(steady * past[:, 1:] @ ahead.T, full_matrices=False)[0]
         self._u, self._y = steady * u[lags:], steady * y[lags:]
 
-    def guess(self, order: int) -> Guess:
+    def estimate(self, order: int) -> Parametrisation:
         """Some of its modes may be the disturbance's."""
         x = self._states[:, :order] * np.sqrt(len(self._states))
         C, innovation = regress(self._y, x)
         following = x[1:] * self._weights[:-1] / self._weights[1:]
         step = regress(following, np.hstack([x, self._u, innovation])[:-1])[0].T
         B = step[:, order : order + self._u.shape[1]]
-        return Guess(step[:, :order], np.pad(B, ((0, 0), (0, 1))), C.T)
+        return Parametrisation(step[:, :order], np.pad(B, ((0, 0), (0, 1))), C.T)

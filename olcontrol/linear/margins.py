@@ -1,8 +1,9 @@
-"""The sensitivity function of a loop, broken at the plant's outputs, and its margins."""
+"""Frequency responses: a loop's sensitivity, broken at the plant's outputs, and its margins."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -35,22 +36,25 @@ class Sensitivity:
 
 def sensitivity(plant: Plant, delay: int, law: Law) -> Sensitivity:
     """On a grid of frequencies that includes every pole's, so that no sharp peak is missed."""
-    from scipy.linalg import schur, solve_triangular
-    from slycot import ab13md
+    import control
 
     (A, B, C), p = with_transit(plant, delay), plant.p
-    T, U = schur(closed_loop(A, B, C, law), "complex")
-    entry = U.conj().T @ np.vstack([-B @ law.D[:, :p], law.B[:, :p]])
-    sensor, poles = C[:p] @ U[: len(A)], np.diag(T).copy()
+    closed, entry = closed_loop(A, B, C, law), np.vstack([-B @ law.D[:, :p], law.B[:, :p]])
+    sensor, poles = np.pad(C[:p], ((0, 0), (0, len(law.A)))), np.linalg.eigvals(closed)
     own = np.abs(np.angle(poles[np.abs(poles) > 0.9]))
-    grid = np.r_[np.geomspace(1e-4, 0.2, 300), np.linspace(0.2, np.pi, 900), own[own > 1e-4]]
-    angles, shifted = np.unique(grid), np.asfortranarray(-T)
-    S = np.empty((len(angles), p, p), complex)
-    for i, angle in enumerate(angles):
-        np.fill_diagonal(shifted, np.exp(1j * angle) - poles)
-        S[i] = np.eye(p) + sensor @ solve_triangular(shifted, entry, check_finite=False)
-    gain, frequency = np.linalg.norm(S, 2, axis=(1, 2)), angles / (2 * np.pi * plant.dt)
+    top = np.pi - 1e-9  # python-control warns at the Nyquist frequency itself.
+    grid = np.r_[np.geomspace(1e-4, 0.2, 300), np.linspace(0.2, top, 900), own[own > 1e-4]]
+    angles = np.unique(np.minimum(grid, top))
+    S = control.ss(closed, entry, sensor, np.eye(p), True)(np.exp(1j * angles), squeeze=False)
+    gain, frequency = np.linalg.norm(S, 2, axis=(0, 1)), angles / (2 * np.pi * plant.dt)
     if np.abs(poles).max() >= 1:
         return Sensitivity(frequency, gain, np.inf, 0.0)
-    mu = max(ab13md(each - np.eye(p) / 2, np.ones(p, int), np.full(p, 2))[0] for each in S)
-    return Sensitivity(frequency, gain, float(gain.max()), float(1 / mu))
+    loop = control.ss(closed - entry @ sensor, entry, -sensor, 0, True)  # inv(S) - I
+    margin = control.disk_margins(loop, angles, returnall=True)[0].min()
+    return Sensitivity(frequency, gain, float(gain.max()), float(margin))
+
+
+def responses(systems: list[Any], rows: int, points: int) -> tuple[Array, Array]:
+    """The frequencies that a log of so many rows shows, in cycles a step, and each response."""
+    cycles = np.geomspace(2 / rows, 0.5, points)
+    return cycles, np.array([each(np.exp(2j * np.pi * cycles), squeeze=False) for each in systems])

@@ -1,3 +1,3 @@
-"""Verdicts, plots and the HTML report, from the numbers that `evaluation` finds."""
+"""Tables, plots and HTML reports of the results that it is handed."""
 
 __all__: list[str] = []

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from olcontrol import _figures as figures
-from olcontrol.identification.model import IdentifiedModel, responses
+from olcontrol._checks import Array
+from olcontrol.linear.margins import responses
 from olcontrol.reporting import pages
+from olcontrol.reporting.results import Model
 
 OUTPUTS = ("model.json", "model.png", "report.html")
 _SHOWN = 400  # Steps of the prediction.
@@ -21,12 +23,12 @@ _CAPTION = (
 )
 
 
-def draw(model: IdentifiedModel, ax: Any) -> Any:
-    """The prediction, the gain and the phase. Returns the figure."""
+def draw(model: Model, held_out: Array, ax: Any) -> Any:
+    """The prediction, the gain and the phase. ``held_out`` is y, measured and simulated."""
     above, gain, phase = figures.axes_for(ax, 3)
-    sys, (measured, simulated) = model.sys, model._unseen[:, :, :_SHOWN]
+    sys, (measured, simulated) = model.sys, held_out[:, :, :_SHOWN]
     time = np.arange(measured.shape[1]) * float(sys.dt)
-    cycles, found = responses([sys, *model.variants], 4 * model._unseen.shape[2], 400)
+    cycles, found = responses([sys, *model.variants], 4 * held_out.shape[2], 400)
     hertz = cycles / float(sys.dt)
     for i, name in enumerate(map(figures.literal, sys.output_labels)):
         colour = figures.PALETTE[i % len(figures.PALETTE)]
@@ -45,7 +47,7 @@ def draw(model: IdentifiedModel, ax: Any) -> Any:
     return above.figure
 
 
-def save(model: IdentifiedModel, directory: Path, context: Sequence[str]) -> Path:
+def save(model: Model, held_out: Array, directory: Path, context: Sequence[str]) -> Path:
     """Write `OUTPUTS` into ``directory``, and return the path of the model file."""
 
     def matrices(sys: Any) -> dict[str, Any]:
@@ -60,7 +62,7 @@ def save(model: IdentifiedModel, directory: Path, context: Sequence[str]) -> Pat
     }
     content |= {"u_offset": model.u_offset.tolist(), "y_offset": model.y_offset.tolist()}
     path.write_text(json.dumps(content | {"variants": list(map(matrices, model.variants))}) + "\n")
-    figure = draw(model, figures.new_axes(3, detached=True))
+    figure = draw(model, held_out, figures.new_axes(3, detached=True))
     names, offsets = sys.input_labels + sys.output_labels, [*model.u_offset, *model.y_offset]
     page = pages.render(
         "identification.html",

@@ -9,7 +9,7 @@ import numpy as np
 from olcontrol import _figures as figures
 from olcontrol._checks import Array
 from olcontrol._figures import finish, literal, thinned
-from olcontrol.evaluation.result import Comparison
+from olcontrol.reporting.results import Comparison
 
 PANELS = {"cost": 1, "regret": 1, "signals": 2, "spectra": 2, "sensitivity": 1}
 _STYLES: dict[str, dict[str, Any]] = {
@@ -46,11 +46,11 @@ def draw(result: Comparison, kind: str, ax: Any = None, label: str = "") -> Any:
 
 
 def _time_label(result: Comparison) -> str:
-    return "step" if result._problem.plant.dt is True else "time (s)"
+    return "step" if result.problem.plant.dt is True else "time (s)"
 
 
 def _frequency_label(result: Comparison) -> str:
-    return f"frequency ({'cycles per step' if result._problem.plant.dt is True else 'Hz'})"
+    return f"frequency ({'cycles per step' if result.problem.plant.dt is True else 'Hz'})"
 
 
 def _sensitivities(result: Comparison, ax: Any, prefix: str) -> None:
@@ -62,7 +62,7 @@ def _sensitivities(result: Comparison, ax: Any, prefix: str) -> None:
 
 
 def _accumulated(result: Comparison, ax: Any, prefix: str, against_hindsight: bool) -> None:
-    Q, R = result._problem.Q, result._problem.regulator.R
+    Q, R = result.problem.Q, result.problem.regulator.R
 
     def running(name: str) -> Array:
         return np.cumsum(result.trajectories[name].stage_costs(Q, R))
@@ -72,7 +72,7 @@ def _accumulated(result: Comparison, ax: Any, prefix: str, against_hindsight: bo
     hidden = ("hindsight", "clairvoyant") if against_hindsight else ()
     reach = []
     for name, trajectory in result.trajectories.items():
-        if name in hidden or result[name].diverged:
+        if name in hidden or result.scores[name].diverged:
             continue
         curve = running(name) - base
         style = _STYLES.get(name) or {"color": next(others)}
@@ -92,8 +92,10 @@ def _accumulated(result: Comparison, ax: Any, prefix: str, against_hindsight: bo
 def _before_and_after(result: Comparison, axes: Any, prefix: str, spectra: bool) -> None:
     from scipy.signal import welch
 
-    problem = result._problem
-    names = [name for name in (result._base, "ftrl") if not result[name].diverged] or ["hindsight"]
+    problem = result.problem
+    names = [name for name in (problem.base_name, "ftrl") if not result.scores[name].diverged] or [
+        "hindsight"
+    ]
     symbols = "yu" if problem.loop else "xu"
     for ax, symbol, weight in zip(axes, symbols, (problem.Q, problem.regulator.R), strict=True):
         reference = getattr(result.trajectories[names[0]], symbol)

@@ -12,9 +12,9 @@ import numpy as np
 
 from olcontrol import _figures as figures
 from olcontrol._checks import Array
-from olcontrol.evaluation.result import Comparison
-from olcontrol.evaluation.spool import let_go
+from olcontrol._spool import release_pages
 from olcontrol.reporting import pages, plots, tables
+from olcontrol.reporting.results import Comparison
 
 _CAPTIONS = {
     "cost": "Cost added up over the run. Lower is better.",
@@ -45,7 +45,7 @@ def save(result: Comparison, directory: Path, context: Sequence[str], command: s
         path = directory / f"{kind}.png"
         axes = figures.new_axes(plots.PANELS[kind], detached=True, sharex=True)
         images.append((pages.saved_image(plots.draw(result, kind, axes), path), caption))
-    problem = result._problem
+    problem = result.problem
     _save_trajectories(result, directory / "trajectories.npz")
     (directory / "results.json").write_text(json.dumps(result.to_dict(), indent=2) + "\n")
     page = _render(
@@ -66,18 +66,18 @@ def _save_trajectories(result: Comparison, path: Path) -> None:
     runs = result.trajectories
     np.savez(path, names=list(runs), time=runs["ftrl"].time)
     with zipfile.ZipFile(path, "a") as archive:
-        for key in "xuy" if result._problem.loop else "xu":
+        for key in "xuy" if result.problem.loop else "xu":
             shape = (len(runs), *getattr(runs["ftrl"], key).shape)
             with archive.open(f"{key}.npy", "w", force_zip64=True) as file:
                 header = {"descr": "<f8", "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(file, header)
                 for row in (row for run in runs.values() for row in getattr(run, key)):
                     file.write(row.astype("<f8").tobytes())
-                    let_go(row)
+                    release_pages(row)
 
 
 def _settings(result: Comparison) -> dict[str, str]:
-    problem = result._problem
+    problem = result.problem
     regulator, plant = problem.regulator, problem.regulator.plant
     return {
         "states, inputs, steps": f"{plant.n}, {plant.m}, {result.trajectories['ftrl'].x.shape[1]}",
@@ -88,7 +88,7 @@ def _settings(result: Comparison) -> dict[str, str]:
         "u_max": str(problem.u_max.tolist()),
         "du_max": str(problem.du_max.tolist()),
         "delay": str(problem.delay),
-        "forgetting": str(result._forgetting),
+        "forgetting": str(result.forgetting),
     }
 
 

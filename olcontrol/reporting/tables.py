@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from olcontrol._text import format_table
-from olcontrol.evaluation.result import Comparison, Score
+from olcontrol.reporting.results import Comparison
 
 Table = tuple[list[str], list[list[str]]]
 
 
 def tables(result: Comparison) -> list[Table]:
     """The scores, and then any variants and margins."""
-    base, measured = ("base", "output") if result._problem.loop else ("LQR", "state")
+    base, measured = ("base", "output") if result.problem.loop else ("LQR", "state")
     sizes = ["regret", f"RMS {measured}", "peak input", "us/step"]
     rows = [[name, *_cells(score)] for name, score in result.scores.items()]
     found = [(["controller", "cost", f"share of {base}", *sizes], rows)]
@@ -33,7 +34,7 @@ def as_text(result: Comparison) -> str:
     return "\n\n".join([*blocks, "\n".join(result.notes), result.verdict])
 
 
-def _cells(score: Score) -> list[str]:
+def _cells(score: Any) -> list[str]:
     if score.diverged:
         return ["diverged", *["-"] * 5]
     sizes = (f"{value:.4g}" for value in (score.regret, score.rms_state, score.peak_input))

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from olcontrol._compiled import jit
-from olcontrol._compiled.part import Matrix, Part, Vector, setting, state
+from olcontrol._codegen import jit
+from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
 from olcontrol.dac.bank import Bank, advance_banks, bank_of, long_bank
 
 

@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 import olcontrol
+from olcontrol import _progress
+from olcontrol._runtime.problem import pose
 from olcontrol.controllers import design_lqr
-from olcontrol.controllers.problem import pose
-from olcontrol.evaluation import progress, recover_disturbance
+from olcontrol.evaluation import recover_disturbance
 from olcontrol.evaluation.comparators import Foresight
 
 CASE = cart(600)
@@ -159,7 +160,8 @@ def test_a_log_gives_what_the_record_would_have(delay):
 
 
 def test_a_long_run_shows_progress_on_standard_error(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "LOG_SECONDS", 0)
     compare()
     assert [bool(re.search(r"\d% running", text)) for text in capsys.readouterr()] == [False, True]
 

@@ -12,8 +12,8 @@ from helpers import CASES, ROOT, cart, load_case, random_case
 from loops import LOOPS, PID, load_loop, servo
 
 import olcontrol
+from olcontrol._engine.status import MODES
 from olcontrol.cli import main
-from olcontrol.controllers.engine.status import MODES
 
 LIMITS = {"u_min": -1.5, "u_max": 1.2, "du_max": 0.8}
 

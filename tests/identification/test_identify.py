@@ -14,9 +14,9 @@ import olcontrol
 from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.files import read_model
-from olcontrol.identification.alternatives import calmed
-from olcontrol.identification.guess import Guess
+from olcontrol.identification.alternatives import regularised_fit
 from olcontrol.identification.log import Candidate, Log
+from olcontrol.identification.parametrisation import Parametrisation
 
 Z = np.exp(1j * np.geomspace(0.05, 1, 6))
 
@@ -167,8 +167,12 @@ def test_a_resonance_that_was_made_up_where_the_input_has_no_power_is_stilled():
     y = np.asarray(response(plant, u))[0] + 0.01 * disturbances.white(1600, seed=1)[0]
     first = control.ss(plant + control.tf(0.05, [1, 1.2, 0.995], 1))
     log = Log(u[1000:, None], y[1000:, None], 0)
-    free = log.refitted(Candidate(Guess(first.A, np.pad(first.B, [(0, 0), (0, 1)]), first.C), 0), 0)
-    fits = [control.ss(p.A, p.B, p.sensor, 0, 1) for p in (free.plant, calmed(log, free).plant)]
+    free = log.refitted(
+        Candidate(Parametrisation(first.A, np.pad(first.B, [(0, 0), (0, 1)]), first.C), 0), 0
+    )
+    fits = [
+        control.ss(p.A, p.B, p.sensor, 0, 1) for p in (free.plant, regularised_fit(log, free).plant)
+    ]
     before, after = (np.linalg.norm(response(fit - plant, np.eye(1, 300))) for fit in fits)
     assert after < 0.5 * before
 

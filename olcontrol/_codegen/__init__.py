@@ -1,0 +1,1 @@
+"""Kernels: a subset of Python that is translated to machine code or to C."""

@@ -1,0 +1,1 @@
+"""A kernel as LLVM, which Numba optimises, caches and calls."""

@@ -1,1 +1,0 @@
-"""Support for the compiled kernels: caching, one-block workspaces and small dense algebra."""

@@ -1,0 +1,175 @@
+"""The learning controllers' public classes."""
+
+from __future__ import annotations
+
+import copy
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from olcontrol._checks import Array
+from olcontrol._engine import step, systems
+from olcontrol._engine.build import build, restart
+from olcontrol._engine.config import Config
+from olcontrol._engine.status import EVENTS, Status, describe, read_status
+from olcontrol._engine.storage import format as file_format
+from olcontrol._engine.storage import migration
+from olcontrol._runtime import archive
+from olcontrol._runtime.callables import Function, call_base, copied
+from olcontrol._runtime.controller import CompiledController, OutputFeedback, StateFeedback
+from olcontrol.linear.feedback import Law
+
+_log = logging.getLogger("olcontrol.controller")
+_log.addHandler(logging.NullHandler())
+
+
+class LearningController(CompiledController):
+    """What `FTRLController` and `ImprovedController` share: all but the signature of ``step``."""
+
+    _LAW = step.law
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._in_one_call = isinstance(config.problem.base, Law)
+        super().__init__(config.problem, build(config))
+        outputs, inputs = config.outputs, config.inputs
+        self._names = {"y": outputs, "y_ref": outputs, "applied": inputs, "u_ref": inputs}
+        self._copy_base()
+
+    def _copy_base(self) -> None:
+        base, rows = self._problem.base, self._parts.shadows.rows
+        self._bases = [] if isinstance(base, Law) else [copied(base) for _ in range(rows)]
+
+    def _bind(self) -> None:
+        super()._bind()
+        if not self._in_one_call:
+            self._half, self._enter = self._enter, self._step_in_halves
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_half"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_config" in state:
+            return super().__setstate__(state)
+        config, arrays = migration.from_pickle(state)
+        LearningController.__init__(self, config)
+        file_format.restore(arrays, config, self._parts, [])
+        self._bases = state["_bases"]
+
+    def _step_in_halves(self, y: Any) -> Array | int:
+        """Sense, run each copy of the callable base, and act."""
+        engine, copies = self._parts, self._parts.shadows
+        engine.half = step.FIRST
+        if isinstance(code := self._half(y), int):
+            return code
+        m, seen, failure = copies.m, copies.inputs[:, : copies.p], None
+        for i, base in enumerate(self._bases):
+            try:
+                copies.u[i] = -call_base(base, seen[i], m)
+            except Exception as error:  # The step must end, or the parts fall out of time.
+                copies.u[i] = engine.ports.u_ref - copies.lines[i, -m:]
+                failure = error if i == 0 else failure
+        engine.half = step.SECOND
+        u: Array | int = self._half(engine.ports.y)
+        if failure:
+            engine.ports.missed = 1
+            raise failure
+        return u
+
+    @property
+    def status(self) -> Status:
+        """Steps, mode, estimated saving, the ledger and the guard's events, as a `Status`."""
+        return read_status(self._parts, self._config)
+
+    def reset(self) -> None:
+        """Forget all that was learned, and start again from the base."""
+        restart(self._parts, self._problem)
+        self._copy_base()
+
+    def pause(self) -> None:
+        """Stop learning. What was learned so far keeps acting, and safety stays on."""
+        self._parts.paused = 1
+
+    def resume(self) -> None:
+        """Learn again after `pause`."""
+        self._parts.paused = 0
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the design and all that was learned to ``path``, atomically, for `load`.
+
+        Of a callable base only the numbers in its attributes are written, never its code.
+        """
+        file_format.write(path, self._config, self._parts, self._bases)
+
+    def to_ss(self) -> Any:
+        """The controller as learned so far, base included, as a discrete ``control.StateSpace``.
+
+        It is the paused controller without its limits, from the measurement (and then any signals)
+        to u. The minus sign is inside it: close the loop with ``control.feedback(plant, system,
+        sign=1)``.
+        """
+        return systems.state_space(self._parts, self._config)
+
+    def to_iosystem(self, name: str | None = None) -> Any:
+        """A copy of the learning controller as a ``control.NonlinearIOSystem`` called ``name``.
+
+        It is labelled like `to_ss`. Start its states at zero: it then carries on from what has been
+        learned so far, and leaves this controller untouched.
+        """
+        return systems.io_system(copy.deepcopy(self), name)
+
+    def export(
+        self, folder: str | os.PathLike[str], name: str = "controller", precision: str = "float"
+    ) -> tuple[Path, Path]:
+        """Write the whole controller, as learned so far, as C: ``name``.h and .c in ``folder``.
+
+        ``precision`` is "float" or "double". Prints the memory needed, and returns the two paths.
+        """
+        from olcontrol.firmware.export import generate
+
+        firmware = generate(self._parts, self._config, name, precision)
+        paths = firmware.write(Path(folder))
+        print(firmware)
+        return paths
+
+    def _report(self, code: int) -> None:
+        text = describe(code, self._config)
+        _log.log(EVENTS[code][0], "Step %d: %s", self._parts.actuator.steps, text)
+
+
+class FTRLController(LearningController, StateFeedback):
+    """LQR plus a feed-forward that is learned in the loop. Get one from `design` or `load`."""
+
+
+class ImprovedController(LearningController, OutputFeedback):
+    """Your controller plus what is learned on top of it. Get one from `improve` or `load`."""
+
+
+def learning_controller(config: Config) -> FTRLController | ImprovedController:
+    """The kind of controller that a config calls for."""
+    return (ImprovedController if config.problem.loop else FTRLController)(config)
+
+
+def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
+    """Read the controller that ``save`` wrote to ``path``.
+
+    It resumes bit for bit, or with all that it had learned if an older format holds it. If it sits
+    on a callable, pass that again as ``base``, in its first state.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, or was written by a newer release.
+    """
+    arrays = archive.read(path, file_format.VERSION)
+    file_format.check_base(path, arrays, base)
+    base = None if base is None else copied(base)
+    try:
+        controller = learning_controller(file_format.config_from(arrays, base))
+        file_format.restore(arrays, controller._config, controller._parts, controller._bases)
+    except KeyError as error:
+        raise archive.damaged(path, f"{error} is missing") from None
+    except (ValueError, TypeError, IndexError) as error:
+        raise archive.damaged(path, error) from None
+    return controller

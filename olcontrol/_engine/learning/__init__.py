@@ -1,0 +1,1 @@
+"""FTRL over disturbance-action controllers, and the mixture over memory lengths."""

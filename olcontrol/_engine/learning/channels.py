@@ -1,0 +1,88 @@
+"""Write the innovation e as a few channels d, and keep outliers out of them.
+
+The channels are the directions that e has been seen to use. They are orthonormal in a metric in
+which a channel's energy is what it would cost as white noise, whatever the units.
+"""
+
+from __future__ import annotations
+
+import math
+
+from olcontrol._codegen.algebra import EPSILON, blend, combine, dot
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
+
+WINDOW = 64  # Steps over which the recent energy is averaged.
+OUTLIER_RATIO = (
+    100.0  # A sample with more than this many times the recent energy is cut down to it,
+)
+MAX_OUTLIERS = 2  # unless more than this many come in a row. One bad reading spoils two.
+NEGLIGIBLE = 1e-8  # Share of the energy below which a new direction is ignored.
+
+
+class Channels(Part):
+    """Rows of ``basis`` are the directions, and d = e @ dual."""
+
+    p: int = setting()
+    capacity: int = setting()
+    metric: Matrix = setting("p", "p")
+    rank: int = state(most="capacity")
+    basis: Matrix = state("capacity", "p")
+    dual: Matrix = state("p", "capacity")
+    level: float = state()
+    samples: int = state(most=WINDOW)
+    outlier_run: int = state(most=MAX_OUTLIERS + 1)
+    outliers: Count = state()
+    initial_outlier: int = scratch()
+    d: Vector = scratch("capacity")
+    residual: Vector = scratch("p")
+    weighted: Vector = scratch("p")
+
+
+@kernel
+def limit_outlier(channels: Channels, e: Vector) -> float:
+    """Scale an outlier down in place, and return its energy."""
+    combine(channels.weighted, 0.0, e, channels.metric)
+    energy = max(dot(e, channels.weighted), 0.0)
+    # Nothing comes before the first samples, so they are compared with the next.
+    channels.initial_outlier = int(
+        channels.samples == MAX_OUTLIERS and 0.0 < OUTLIER_RATIO * energy < channels.level
+    )
+    if channels.initial_outlier:
+        channels.level = energy
+    most = OUTLIER_RATIO * channels.level
+    channels.outlier_run = (
+        min(channels.outlier_run + 1, MAX_OUTLIERS + 1) if energy > most > 0.0 else 0
+    )
+    if 0 < channels.outlier_run <= MAX_OUTLIERS:
+        channels.outliers += 1
+        blend(e, math.sqrt(channels.level / energy), 0.0, e)
+        return channels.level
+    if energy > 0.0:
+        channels.samples = min(channels.samples + 1, WINDOW)
+        channels.level += (energy - channels.level) / channels.samples
+    return energy
+
+
+@kernel
+def project(channels: Channels, e: Vector, energy: float, may_grow: bool) -> None:
+    """Set d. If e leaves the directions known, add one (Gram-Schmidt, done twice)."""
+    rank = channels.rank
+    combine(channels.d, 0.0, e, channels.dual)
+    floor = max(NEGLIGIBLE, 100.0 * EPSILON) * max(energy, channels.level)
+    outside = energy - dot(channels.d[:rank], channels.d)
+    if not may_grow or rank == channels.capacity or outside <= floor:
+        return
+    blend(channels.residual, 0.0, -1.0, e)
+    for _ in range(2):
+        combine(channels.weighted[:rank], 0.0, channels.residual, channels.dual)
+        blend(channels.weighted[:rank], -1.0, 0.0, channels.weighted)
+        combine(channels.residual, 1.0, channels.weighted[:rank], channels.basis)
+    combine(channels.weighted, 0.0, channels.residual, channels.metric)
+    outside = dot(channels.residual, channels.weighted)
+    if outside > floor:
+        channels.d[rank] = math.sqrt(outside)
+        for i in range(channels.p):
+            channels.basis[rank, i] = -channels.residual[i] / channels.d[rank]
+            channels.dual[i, rank] = -channels.weighted[i] / channels.d[rank]
+        channels.rank = rank + 1

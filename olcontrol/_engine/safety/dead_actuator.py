@@ -1,0 +1,62 @@
+"""Test whether the actuator is dead.
+
+When the learner cancels a disturbance well, the output is small and the input is not. A dead
+actuator and no disturbance would look the same, and the ledger's account for that fault would hold
+the learner back for good. So compare the two hypotheses by their prediction errors.
+"""
+
+from __future__ import annotations
+
+from olcontrol._codegen.algebra import EPSILON, SMALLEST, blend, combine
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._engine.safety.whitening import WhiteningFilter, record, refit
+
+UNKNOWN, ALIVE, DEAD = 0, 1, 2  # Verdicts.
+RATIO = 2.0  # A hypothesis with this many times the prediction error is rejected.
+
+
+class DeadActuatorTest(Part):
+    """It has no states if the ledger has no such account."""
+
+    whitening: WhiteningFilter
+    n: int = setting()
+    m: int = setting()
+    joined: int = setting()  # m + n
+    both: int = setting()  # n + p
+    response: Matrix = setting("joined", "both")  # (u, error) to the next (error, innovation).
+    error: Vector = state("joined")  # What the observer gets wrong if the input does nothing.
+    verdict: int = state(most=DEAD)
+    work: Vector = scratch("both")
+
+
+@kernel
+def record_innovation(
+    dead_actuator: DeadActuatorTest, acted: Vector, trim: Vector, e: Vector
+) -> None:
+    """Record the innovation that an observer with a dead actuator would have had."""
+    for j in range(dead_actuator.m):
+        dead_actuator.error[j] = acted[j] - trim[j]
+    combine(dead_actuator.work, 0.0, dead_actuator.error, dead_actuator.response)
+    blend(dead_actuator.error[dead_actuator.m :], 0.0, 1.0, dead_actuator.work)
+    blend(dead_actuator.work[dead_actuator.n :], 1.0, 1.0, e)
+    record(dead_actuator.whitening, dead_actuator.work[dead_actuator.n :])
+
+
+@kernel
+def compare_hypotheses(
+    dead_actuator: DeadActuatorTest, if_alive: float, total: float, refuted: int
+) -> None:
+    """Compare the two prediction errors. ``total`` is the energy in e.
+
+    A verdict stands until the data lean the other way. ``refuted``: the model is in doubt.
+    """
+    floor = max(1e-6, 1e4 * EPSILON) * total + SMALLEST * SMALLEST  # Both predict perfectly.
+    if_dead = refit(dead_actuator.whitening) + floor
+    if_alive += floor
+    if if_dead > RATIO * if_alive:
+        dead_actuator.verdict = ALIVE
+    elif if_alive > RATIO * if_dead and refuted:
+        dead_actuator.verdict = DEAD
+    elif (if_dead / if_alive if dead_actuator.verdict == ALIVE else if_alive / if_dead) < 0.9:
+        dead_actuator.verdict = UNKNOWN

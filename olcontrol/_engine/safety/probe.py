@@ -1,0 +1,78 @@
+"""Test the model by adding a small random signal to the input.
+
+With a right model, e does not depend on the input at all. So however the disturbance behaves, the
+random signs stay uncorrelated with it, and each entry's statistic is about chi-squared with LAGS
+degrees. Cost alone cannot tell a growing earthquake from an unstable loop; this can.
+"""
+
+from __future__ import annotations
+
+import math
+
+from olcontrol._codegen.algebra import SMALLEST, blend, dot
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
+
+LAGS = 8  # Of the cross-correlation.
+MEMORY = 0.995  # Its forgetting factor.
+MODULUS = 65537  # Of a Lehmer generator, whose products fit 32 bits.
+
+
+class Probe(Part):
+    """Row i of ``correlations`` sums the signs sent, by lag, times entry i of whitened e."""
+
+    m: int = setting()
+    p: int = setting()
+    lags: int = setting()
+    length: int = setting()  # lags, and the steps before the input can show.
+    seed: int = state(most=MODULUS - 1)
+    direction: Vector = state("m")  # Of the probe: an input that costs 1.
+    signs: Vector = state("length")  # Oldest first.
+    active_steps: int = state(most="length")
+    powers: Vector = state("p")
+    correlations: Matrix = state("p", "lags")
+    variance: float = state()  # Of each correlation, if the model is right.
+    chi_squared: float = state()
+
+
+@kernel
+def set_direction(probe: Probe, v: Vector, effort: float) -> None:
+    """Between probes, take the direction of the feed-forward v, which costs ``effort``."""
+    if probe.active_steps == 0 and effort > 0.0:
+        blend(probe.direction, 0.0, 1.0 / math.sqrt(effort), v)
+
+
+@kernel
+def inject(probe: Probe, v: Vector, energy: float) -> None:
+    """Add to v an input of random sign that costs ``energy``."""
+    probe.active_steps = probe.length if energy > 0.0 else max(probe.active_steps - 1, 0)
+    if probe.active_steps > 0:
+        for i in range(probe.length - 1):
+            probe.signs[i] = probe.signs[i + 1]
+        probe.seed = probe.seed * 3581 % MODULUS
+        sign = 1.0 if probe.seed > MODULUS // 2 else -1.0
+        probe.signs[probe.length - 1] = sign if energy > 0.0 else 0.0
+        blend(v, 1.0, sign * math.sqrt(energy), probe.direction)
+
+
+@kernel
+def correlate(probe: Probe, residual: Vector) -> None:
+    """Correlate the signs with whitened e, scaled so that large and small samples count alike."""
+    probe.variance = MEMORY * MEMORY * probe.variance + 1.0
+    probe.chi_squared = 0.0
+    for i in range(probe.p):
+        square = residual[i] * residual[i] + SMALLEST * SMALLEST
+        probe.powers[i] += (square - probe.powers[i]) / min(probe.variance, 4.0)
+        blend(probe.correlations[i], MEMORY, residual[i] / math.sqrt(probe.powers[i]), probe.signs)
+        probe.chi_squared = max(
+            probe.chi_squared, dot(probe.correlations[i], probe.correlations[i]) / probe.variance
+        )
+
+
+@kernel
+def restart(probe: Probe) -> None:
+    """Judge by the steps from now on."""
+    probe.variance = 0.0
+    probe.chi_squared = 0.0
+    for i in range(probe.p):
+        blend(probe.correlations[i], 0.0, 0.0, probe.signs)

@@ -1,0 +1,253 @@
+"""One step of the learning controller. Only these kernels and `supervisor` see several parts."""
+
+from __future__ import annotations
+
+import math
+
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
+from olcontrol._codegen.jit import kernel
+from olcontrol._engine import antiwindup
+from olcontrol._engine.initial_transient import is_disturbed
+from olcontrol._engine.learning import channels, ftrl, mixture, statistics
+from olcontrol._engine.safety import (
+    dead_actuator,
+    ledger,
+    probe,
+    robustness,
+    shadows,
+    supervisor,
+    watchdog,
+)
+from olcontrol._engine.state import QUIET_STEPS, Engine, features
+from olcontrol._engine.trim import update_trim
+from olcontrol._runtime.actuator import limited, note_applied, send
+from olcontrol._runtime.estimator import estimate, persistence, regulate
+from olcontrol._runtime.ports import OK
+
+QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
+SAVINGS_SHARE = 0.02  # The share of the saving so far that v'Sv may add in one step.
+WATCHDOG_SAVINGS_SHARE = 0.035  # The same, beyond the watchdog's allowance.
+FLUSH_PERIOD = 64  # Steps between clean-ups.
+WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
+
+
+@kernel
+def sense(engine: Engine) -> None:
+    """Take in the measurement, up to the point at which each copy of the base is to be run."""
+    ports = engine.ports
+    actuator = engine.actuator
+    acted = engine.antiwindup.acted
+    if ports.has_applied and actuator.steps > 0:
+        for j in range(engine.m):
+            engine.v[j] = actuator.line[j] - ports.applied[j]
+            antiwindup.note_lag(engine.antiwindup, j, actuator.line[j], ports.applied[j], acted[j])
+        mixture.note_input_error(engine.mixture, engine.v)
+        antiwindup.note_input_error(engine.antiwindup, engine.v)
+    note_applied(actuator, ports)
+    blend(acted, 0.0, 1.0, actuator.line)
+    update_trim(engine.trim, ports)
+    engine.known = estimate(engine.estimator, ports, actuator, engine.trim.value)
+    shadows.observe(engine.shadows, ports, actuator, engine.trim.value)
+
+
+@kernel
+def _follow_base(engine: Engine) -> None:
+    """Send the shadows' inputs. Set the nominal input u_0 - K delta_0, and g.
+
+    g is measured from the plan, so that the base's answer to a set-point is not learned from.
+    """
+    copies = engine.shadows
+    m = engine.m
+    n = engine.estimator.n
+    g = engine.drive[engine.ports.p :]
+    if engine.gaps == 0:
+        regulate(engine.nominal, engine.K, engine.x, engine.actuator, engine.ports)
+    else:
+        for i in range(engine.n):
+            transit = (
+                engine.actuator.line[m + i - n] - copies.lines[0, m + i - n] if i >= n else 0.0
+            )
+            engine.x[i] = copies.delta[0, m + i] if i < n else transit
+        combine(engine.nominal, 0.0, engine.x, engine.K)
+        for i in range(n):
+            engine.x[i] = engine.estimator.x[i] - engine.x[i] + copies.delta[copies.count, m + i]
+        for i in range(n, engine.n):
+            engine.x[i] = copies.lines[0, m + i - n] - copies.lines[copies.count, m + i - n]
+        combine(g, 0.0, engine.x, engine.K)
+    shadows.commit(copies, engine.ports, engine.actuator)
+    for j in range(engine.gaps):
+        engine.nominal[j] = copies.u[0, j] - engine.nominal[j]
+        g[j] += copies.u[0, j] - copies.u[copies.count, j]
+
+
+@kernel
+def _restart_learning(engine: Engine) -> None:
+    statistics.forget(engine.statistics, 0.0)
+    statistics.empty_filters(engine.statistics, LARGEST, 0, 1, engine.inputs)
+    mixture.forget(engine.mixture)
+    engine.quiet_run = 0
+
+
+@kernel
+def _learn(engine: Engine) -> None:
+    """Add the last step's loss to the learner and the mixture, and move the solve on."""
+    rank = engine.channels.rank
+    mean = ftrl.energy_sum(engine.ftrl, engine.statistics, rank) / max(engine.statistics.count, 1.0)
+    if engine.energy > 0.0:
+        engine.quiet_run = engine.quiet_run + 1 if engine.energy < QUIET * mean else 0
+    # A past of far higher energy would outweigh the present for good.
+    if engine.quiet_run >= QUIET_STEPS or engine.channels.initial_outlier:
+        _restart_learning(engine)
+    if (
+        engine.energy > channels.OUTLIER_RATIO * mean
+    ):  # Beside this sample, the past counts for little.
+        engine.statistics.count *= channels.OUTLIER_RATIO * mean / engine.energy
+    mixture.score(engine.mixture, engine.drive)
+    statistics.accumulate(engine.statistics, engine.drive, engine.ftrl.extra + rank)
+    if ftrl.is_due(engine.ftrl, engine.statistics, engine.energy, rank):
+        hint = engine.hint_weight * persistence(engine.estimator)
+        ftrl.begin_solve(
+            engine.ftrl, engine.statistics, engine.channels.basis[:rank], engine.drive, hint
+        )
+    ftrl.continue_solve(engine.ftrl, engine.statistics)
+
+
+@kernel
+def _update_channels(engine: Engine) -> None:
+    """Turn e into channels, learn from the last step if it can be, and feed the filters."""
+    ports = engine.ports
+    extra = engine.ftrl.extra
+    e = engine.drive[: ports.p]
+    blend(e, 0.0, 1.0, engine.estimator.e)
+    if engine.dead_actuator.n > 0:
+        dead_actuator.record_innovation(
+            engine.dead_actuator, engine.actuator.line, engine.trim.value, e
+        )
+    engine.energy = channels.limit_outlier(engine.channels, e)
+    channels.project(engine.channels, e, engine.energy, engine.paused == 0)
+    rank = engine.channels.rank
+    engine.silent_run = 0 if engine.energy > 0.0 else min(engine.silent_run + 1, QUIET_STEPS)
+    blend(engine.signals[: engine.gaps], 0.0, 1.0, engine.drive[ports.p :])
+    blend(engine.signals[engine.gaps : extra], 0.0, 1.0, ports.signals)
+    blend(engine.signals[extra:], 0.0, 1.0, engine.channels.d)
+    engine.idle = min(engine.idle + 1, QUIET_STEPS)
+    if rank > 0:
+        if engine.known and not engine.paused and engine.silent_run < QUIET_STEPS:
+            _learn(engine)
+            if engine.energy > 0.0 and not ports.dropped:
+                engine.idle = 0
+        else:
+            statistics.skip(engine.statistics)
+        statistics.advance(engine.statistics, engine.signals, extra + rank)
+        combine(engine.statistics.cross_term, 0.0, engine.drive[ports.p :], engine.S)
+
+
+@kernel
+def _flush_states(engine: Engine) -> None:
+    """Keep numbers out of the denormal range and runaway simulations finite, a little each step."""
+    turn = int(engine.actuator.steps % FLUSH_PERIOD)
+    level = engine.ledger.paid + engine.channels.level
+    active = engine.ftrl.extra + engine.channels.rank
+    statistics.empty_filters(engine.statistics, SMALLEST, turn, FLUSH_PERIOD, active)
+    turn = FLUSH_PERIOD - 1 - turn
+    if turn < engine.mixture.candidates:
+        mixture.flush_state(engine.mixture, turn, level)
+    if turn == engine.mixture.candidates:
+        flush(engine.robustness.xi, SMALLEST)
+        flush(engine.estimator.x, SMALLEST)
+    while turn < engine.shadows.rows:
+        shadows.flush_state(engine.shadows, turn, level)
+        turn += FLUSH_PERIOD
+
+
+@kernel
+def _cut(engine: Engine, share: float, most: float) -> float:
+    """Scale v by ``share``, or further if its effort would pass ``most``. Return the effort."""
+    effort = quadratic(engine.mixture.S, engine.v, engine.last)
+    if share * share * effort > most:
+        share = math.sqrt(most / effort)
+    blend(engine.v, share, 0.0, engine.v)
+    return share * share * effort
+
+
+@kernel
+def _decide(engine: Engine) -> float:
+    """Set the feed-forward v, cut to what safety allows. Return its effort, v'Sv."""
+    phi = engine.statistics.phi[: features(engine)]
+    bound = LARGEST * LARGEST
+    if not engine.paused:  # Limit v'Sv to the innovation's energy plus a share of the saving.
+        bound = max(engine.channels.level, engine.energy) + SAVINGS_SHARE * max(
+            engine.mixture.savings, 0.0
+        )
+    mixture.propose(
+        engine.mixture, engine.v, phi, engine.ftrl.gains, channels.OUTLIER_RATIO * bound
+    )
+    if not engine.paused:
+        own = watchdog.allowance(engine.watchdog, engine.energy)
+        bound = min(bound, own + WATCHDOG_SAVINGS_SHARE * max(engine.mixture.savings, 0.0))
+    ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.dead_actuator.verdict)
+    if not is_disturbed(engine.transient, engine.estimator.e):
+        blend(engine.v, 0.0, 0.0, engine.v)
+    if not engine.guarded:
+        return 0.0
+    blend(engine.v, engine.watchdog.trust, 0.0, engine.v)
+    effort = quadratic(engine.mixture.S, engine.v, engine.last)
+    probe.set_direction(engine.probe, engine.v, effort)
+    probe.inject(engine.probe, engine.v, engine.watchdog.dither)
+    engine.trust = engine.ledger.trust * engine.watchdog.trust
+    _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
+    return effort
+
+
+@kernel
+def _send(engine: Engine) -> None:
+    """Send the input, and tell the parts that follow it."""
+    u = engine.ports.u
+    actuator = engine.actuator
+    blend(engine.penalised, 0.0, 1.0, engine.nominal)
+    robustness.apply_feedback(engine.robustness, engine.penalised)
+    for j in range(engine.m):
+        engine.last[j] = actuator.line[actuator.length - engine.m + j]
+        engine.v[j] += engine.penalised[j]
+        u[j] = engine.v[j]
+    antiwindup.apply_schedule(
+        engine.antiwindup, u, engine.transient.disturbed == 1 and engine.channels.level > 0.0
+    )
+    for j in range(engine.m):
+        wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
+        if abs(wanted - engine.last[j]) > actuator.du_max[j]:
+            got = limited(actuator, j, u[j], engine.last[j])
+            antiwindup.note_lag(engine.antiwindup, j, wanted, got, engine.last[j])
+    send(actuator, u)
+    antiwindup.advance(engine.antiwindup, u, engine.v)
+    robustness.advance(engine.robustness, u, engine.nominal)
+    mixture.follow(
+        engine.mixture, actuator, engine.penalised, engine.last, u, engine.statistics.cross_term
+    )
+
+
+@kernel
+def act(engine: Engine) -> int:
+    """Finish the step, once each copy of the base has run. Return an event, or OK."""
+    _follow_base(engine)
+    _update_channels(engine)
+    supervisor.run_model_tests(engine)
+    effort = _decide(engine)
+    _send(engine)
+    event = supervisor.account(engine, effort)
+    _flush_states(engine)
+    if event != OK:
+        engine.last_event = event
+    return event
+
+
+@kernel
+def law(engine: Engine) -> int:
+    """A whole step. A callable base runs in Python, so its step comes here once for each half."""
+    if engine.half != SECOND:
+        sense(engine)
+    if engine.half == FIRST:
+        return OK
+    if engine.half == WHOLE:
+        shadows.run_linear_base(engine.shadows)
+    return act(engine)

@@ -1,0 +1,41 @@
+"""The key under which each field is saved. Keys never change, so some differ from the names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from olcontrol._engine.state import Engine
+
+_PARTS = {
+    "trim": "reference",
+    "transient": "start",
+    "statistics": "learner",
+    "ftrl": "leader",
+    "robustness": "caution",
+    "antiwindup": "governor",
+    "dead_actuator": "alibi",
+    "whitening": "novelty",
+    "spectral_change": "timbre",
+}
+_FIELDS = {
+    "trim": {"value": "trim"},
+    "channels": {"outlier_run": "wild_run"},
+    "statistics": {"notch_scale": "depth", "covariance": "spread", "cross_term": "lean"},
+    "ftrl": {"new_energy": "news", "notch_scale": "depth", "covariance": "spread"},
+    "mixture": {"savings": "winnings"},
+    "antiwindup": {"nonzero": "owing", "slew_rate": "pace", "lag_steps": "behind"},
+    "spectral_change": {"steps_left": "probation", "recent": "shrill", "refitted": "fresh"},
+    "probe": {"active_steps": "listening", "correlations": "echoes", "chi_squared": "evidence"},
+    "watchdog": {"effort": "stake"},
+}
+
+
+def _key(name: str) -> str:
+    *parts, field = name.split(".")
+    field = _FIELDS.get(parts[-1], {}).get(field, field) if parts else field
+    return ".".join(["state", *(_PARTS.get(part, part) for part in parts), field])
+
+
+def saved_state(engine: Engine) -> dict[str, Any]:
+    """Writable views of the engine's state, by key."""
+    return {_key(name): view for name, view in engine.arrays("state").items()}

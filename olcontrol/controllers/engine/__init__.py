@@ -1,1 +1,0 @@
-"""The one engine behind `design` and `improve`. docs/architecture.md describes its parts."""
