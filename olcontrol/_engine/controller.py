@@ -162,7 +162,7 @@ def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
     ValueError
         If the file is damaged, or was written by a newer release.
     """
-    arrays = archive.read(path, file_format.VERSION)
+    arrays = archive.read(path)
     file_format.check_base(path, arrays, base)
     base = None if base is None else copied(base)
     try:

@@ -19,12 +19,12 @@ EVENTS = {
         "The innovation has grown or changed its spectrum. Running {base} alone, to see whether "
         "the disturbance, the model or an actuator is the cause.",
     ),
-    watchdog.CONVICTED: (
+    watchdog.MISMATCH: (
         logging.WARNING,
         "The loop calmed down under {base} alone, so the model or an actuator is wrong. The last "
         "feed-forward is notched out, and the rest is learned afresh.",
     ),
-    watchdog.ACQUITTED: (
+    watchdog.NO_MISMATCH: (
         logging.INFO,
         "Running {base} alone showed no harm from the model or an actuator. The feed-forward is "
         "back.",
@@ -124,7 +124,7 @@ def account_names(config: Config) -> list[str]:
 # The next four keep to the kernels' subset of Python, so exported C has them too.
 def current_mode(engine: Engine) -> int:
     """What the controller is doing."""
-    if engine.watchdog.mode == watchdog.LOOKING or engine.ledger.overdrawn:
+    if engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn:
         return FALLBACK
     if engine.paused:
         return PAUSED
@@ -151,7 +151,7 @@ def worst_debt(engine: Engine) -> float:
 
 def guard_events(engine: Engine) -> Count:
     """Confirmed mismatches and overdrafts."""
-    return engine.watchdog.convictions + engine.ledger.overdrafts
+    return engine.watchdog.mismatches + engine.ledger.overdrafts
 
 
 def read_status(engine: Engine, config: Config) -> Status:

@@ -26,7 +26,6 @@ from olcontrol._runtime.ports import OK
 
 QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
 SAVINGS_SHARE = 0.02  # The share of the saving so far that v'Sv may add in one step.
-WATCHDOG_SAVINGS_SHARE = 0.035  # The same, beyond the watchdog's allowance.
 FLUSH_PERIOD = 64  # Steps between clean-ups.
 WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
 
@@ -174,17 +173,16 @@ def _cut(engine: Engine, share: float, most: float) -> float:
 def _decide(engine: Engine) -> float:
     """Set the feed-forward v, cut to what safety allows. Return its effort, v'Sv."""
     phi = engine.statistics.phi[: features(engine)]
+    saved = max(engine.mixture.savings, 0.0)
     bound = LARGEST * LARGEST
     if not engine.paused:  # Limit v'Sv to the innovation's energy plus a share of the saving.
-        bound = max(engine.channels.level, engine.energy) + SAVINGS_SHARE * max(
-            engine.mixture.savings, 0.0
-        )
+        bound = max(engine.channels.level, engine.energy) + SAVINGS_SHARE * saved
     mixture.propose(
         engine.mixture, engine.v, phi, engine.ftrl.gains, channels.OUTLIER_RATIO * bound
     )
     if not engine.paused:
-        own = watchdog.allowance(engine.watchdog, engine.energy)
-        bound = min(bound, own + WATCHDOG_SAVINGS_SHARE * max(engine.mixture.savings, 0.0))
+        own = watchdog.effort_limit(engine.watchdog, engine.energy)
+        bound = min(bound, own + watchdog.SAVINGS_SHARE * saved)
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.dead_actuator.verdict)
     if not is_disturbed(engine.transient, engine.estimator.e):
         blend(engine.v, 0.0, 0.0, engine.v)
@@ -193,7 +191,7 @@ def _decide(engine: Engine) -> float:
     blend(engine.v, engine.watchdog.trust, 0.0, engine.v)
     effort = quadratic(engine.mixture.S, engine.v, engine.last)
     probe.set_direction(engine.probe, engine.v, effort)
-    probe.inject(engine.probe, engine.v, engine.watchdog.dither)
+    probe.inject(engine.probe, engine.v)
     engine.trust = engine.ledger.trust * engine.watchdog.trust
     _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
     return effort

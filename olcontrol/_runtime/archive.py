@@ -13,11 +13,13 @@ import numpy as np
 from olcontrol._checks import Array
 
 FORMAT = "olcontrol controller"
+# Any change to a part's state needs a new version, with a migration and a fixture.
+VERSION = 6
 
 
-def write(path: str | os.PathLike[str], version: int, arrays: dict[str, Any]) -> None:
+def write(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
     """Write beside ``path`` and rename, so that the old file stays whole until the new one is."""
-    arrays = arrays | {"format": FORMAT, "version": version}
+    arrays = arrays | {"format": FORMAT, "version": VERSION}
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: create the folder {target.parent} first.")
@@ -50,7 +52,7 @@ def damaged(path: str | os.PathLike[str], cause: object) -> ValueError:
     )
 
 
-def read(path: str | os.PathLike[str], newest: int) -> dict[str, Array]:
+def read(path: str | os.PathLike[str]) -> dict[str, Array]:
     """Read every array, checking the checksums and the version."""
     with open(path, "rb") as file:
         try:
@@ -63,9 +65,9 @@ def read(path: str | os.PathLike[str], newest: int) -> dict[str, Array]:
             version = int(arrays["version"])
         except Exception as error:  # Damage surfaces as a dozen kinds, from zlib to tokenize.
             raise damaged(path, error) from None
-    if version > newest:
+    if version > VERSION:
         raise ValueError(
-            f"{path} has format version {version}, and this olcontrol reads up to {newest}. "
+            f"{path} has format version {version}, and this olcontrol reads up to {VERSION}. "
             "It was saved by a newer release: upgrade olcontrol."
         )
     return arrays

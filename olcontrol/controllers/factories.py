@@ -59,8 +59,9 @@ def design(
     forgetting : float
         The weight that old data keeps at each step. The default remembers about 2000 steps.
     variants : list or dict of plants, optional
-        What the real plant might be instead. The learner holds back where they disagree, and its
-        cost is bounded on each. One that the base does not stabilise is left out, with a warning.
+        What the real plant might be instead. The learner holds back where they disagree, and while
+        no limit acts its cost is bounded on each. One that the base does not stabilise is left out,
+        with a warning.
     signals : int
         How many measured values `step` is given that may tell of the disturbance.
     lags : int, optional

@@ -91,8 +91,8 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     notes = [f"{path.name} is not UTF-8; if its names look wrong, set --encoding."] * (legacy > 0)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x00" in text or text.startswith("\x01"):
-        line = text.count("\n", 0, max(text.find("\x00"), 0)) + 1
+    if binary := re.search("[\x00\x01]", text):
+        line = text.count("\n", 0, binary.start()) + 1
         raise ValueError(
             f"{path}, line {line}: found binary data (a NUL byte). Remove it, or save the file as "
             "text, .npy, .xlsx or .mat (v5 or later)."

@@ -24,10 +24,14 @@ from olcontrol.linear.feedback import Law
 
 _ENTRIES: tuple[Any, ...] = (ports.usable, step.sense, shadows.run_linear_base, step.act)
 _ENTRIES += (status.current_mode, status.saving, status.worst_debt, status.guard_events)
-_EVENTS = {
-    name: getattr(watchdog, name) for name in ("ALARM", "CONVICTED", "ACQUITTED", "RESTORED")
+_EVENTS = {  # By their names in C.
+    "ALARM": watchdog.ALARM,
+    "CONVICTED": watchdog.MISMATCH,
+    "ACQUITTED": watchdog.NO_MISMATCH,
+    "RESTORED": watchdog.RESTORED,
+    "OVERDRAWN": ledger.OVERDRAWN,
+    "REPAID": ledger.REPAID,
 }
-_EVENTS |= {"OVERDRAWN": ledger.OVERDRAWN, "REPAID": ledger.REPAID}
 _HEADERS = ("math", "string", "stdint", "stddef", "stdio", "stdlib", "features", "limits", "time")
 
 

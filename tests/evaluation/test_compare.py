@@ -185,7 +185,7 @@ def test_refusals(options, message):
 def test_runs_kept_in_files_give_the_same_report(tmp_path, monkeypatch):
     case = cart(300)
     plain = olcontrol.compare(case.sys, case.Q, case.R, case.w, dt=case.dt)
-    monkeypatch.setattr("olcontrol.evaluation.spool.LONG", 1)
+    monkeypatch.setattr("olcontrol._spool.LONG", 1)
     spooled = olcontrol.compare(case.sys, case.Q, case.R, case.w, dt=case.dt)
     spooled.save(tmp_path)
     saved = np.load(tmp_path / "trajectories.npz")["x"]

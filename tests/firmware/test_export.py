@@ -142,7 +142,7 @@ def test_no_heap_no_mutable_globals_and_only_three_headers(tmp_path):
     assert {kind for kind, _ in symbols} <= set("TtrU")
     allowed = {"sqrtf", "logf", "expf", "fabsf", "memcpy", "memset"}
     assert {name for kind, name in symbols if kind == "U"} <= allowed
-    assert ["t", "leader_follow_the_leader"] in symbols
+    assert ["t", "ftrl_continue_solve"] in symbols
 
 
 @pytest.mark.parametrize("name", ["", "2nd", "a-b", "../x", "wing\n", "flügel", "int", "math", 3])

@@ -85,6 +85,8 @@ def test_a_surrogate_is_the_input_that_the_loop_would_have_had_under_a_shifted_d
     assert np.std(error) < 0.25 * np.std(sent(dither))
 
 
+# The seeds below are single plants on which a fault was found, kept as regression tests. They show
+# nothing of other plants: benchmarks/identify.py has the rates over a range of seeds.
 @pytest.mark.parametrize("seed", [279, 425, 617, 975])
 def test_a_slow_mode_that_the_initial_estimate_lacks_joins_the_model(seed):
     """Without it, each of these plants costs more than under its base."""

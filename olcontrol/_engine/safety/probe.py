@@ -1,8 +1,8 @@
-"""Test the model by adding a small random signal to the input.
+"""Confirm a dead actuator, by adding a small random signal to the input.
 
 With a right model, e does not depend on the input at all. So however the disturbance behaves, the
 random signs stay uncorrelated with it, and each entry's statistic is about chi-squared with LAGS
-degrees. Cost alone cannot tell a growing earthquake from an unstable loop; this can.
+degrees.
 """
 
 from __future__ import annotations
@@ -15,6 +15,9 @@ from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
 
 LAGS = 8  # Of the cross-correlation.
 MEMORY = 0.995  # Its forgetting factor.
+THRESHOLD = 45.0  # The statistic that rejects the model,
+REJECTED_STEPS = 20000  # for this long.
+COST_SHARE, EFFORT_SHARE = 0.02, 0.25  # The probe costs at most these shares of the cost and v'Sv.
 MODULUS = 65537  # Of a Lehmer generator, whose products fit 32 bits.
 
 
@@ -33,6 +36,8 @@ class Probe(Part):
     correlations: Matrix = state("p", "lags")
     variance: float = state()  # Of each correlation, if the model is right.
     chi_squared: float = state()
+    energy: float = state()  # What the next probe is to cost.
+    rejected: int = state(most=REJECTED_STEPS)  # Steps left.
 
 
 @kernel
@@ -43,8 +48,9 @@ def set_direction(probe: Probe, v: Vector, effort: float) -> None:
 
 
 @kernel
-def inject(probe: Probe, v: Vector, energy: float) -> None:
-    """Add to v an input of random sign that costs ``energy``."""
+def inject(probe: Probe, v: Vector) -> None:
+    """Add to v an input of random sign."""
+    energy = probe.energy
     probe.active_steps = probe.length if energy > 0.0 else max(probe.active_steps - 1, 0)
     if probe.active_steps > 0:
         for i in range(probe.length - 1):
@@ -70,9 +76,13 @@ def correlate(probe: Probe, residual: Vector) -> None:
 
 
 @kernel
-def restart(probe: Probe) -> None:
-    """Judge by the steps from now on."""
-    probe.variance = 0.0
-    probe.chi_squared = 0.0
-    for i in range(probe.p):
-        blend(probe.correlations[i], 0.0, 0.0, probe.signs)
+def schedule(probe: Probe, needed: bool, cost: float, effort: float) -> None:
+    """Size the next probe for this recent cost and v'Sv, and act on the statistic."""
+    probe.energy = min(COST_SHARE * cost, EFFORT_SHARE * effort) if needed else 0.0
+    probe.rejected = max(probe.rejected - 1, 0)
+    if probe.chi_squared > THRESHOLD:
+        probe.rejected = REJECTED_STEPS
+        probe.variance = 0.0
+        probe.chi_squared = 0.0
+        for i in range(probe.p):
+            blend(probe.correlations[i], 0.0, 0.0, probe.signs)

@@ -12,6 +12,8 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
 WINDOW = 12  # Steps in the recent means.
+FIT_STEPS = 25  # The reference filter is fitted to so many steps of a new level,
+REFIT_STEPS = 100  # or to a test of the watchdog that is this long.
 DURATION = 600  # Steps of feed-forward for which the reference filter is kept.
 SHIFT = 5.0  # The threshold on its residual, over what is expected. It rises as the filter ages.
 

@@ -22,8 +22,6 @@ from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, checked_plant
 from olcontrol.linear.robustness_penalty import Penalty
 
-# Any change to a part's state needs a new version, with a migration and a fixture.
-VERSION = 5
 _LIMITS = ("u_min", "u_max", "du_max")
 
 
@@ -57,7 +55,7 @@ def write(
             require_savable(base, bases[0], plant.p, plant.m)
     for i, duplicate in enumerate(bases):
         arrays |= {f"copy{i}.{name}": value for name, value in numbers_of(duplicate).items()}
-    archive.write(path, VERSION, arrays)
+    archive.write(path, arrays)
 
 
 def check_base(path: str | os.PathLike[str], arrays: dict[str, Array], base: Any) -> None:
@@ -127,6 +125,8 @@ def restore(
             arrays = migration.from_version_3(arrays, engine)
         if arrays["version"] <= 4:
             arrays = migration.from_version_4(arrays, engine)
+        if arrays["version"] <= 5:
+            arrays = migration.from_version_5(arrays)
         for key, view in saved_state(engine).items():
             if arrays[key].shape != view.shape:
                 raise ValueError(f"its {key} has the wrong shape")

@@ -26,7 +26,24 @@ _FIELDS = {
     "antiwindup": {"nonzero": "owing", "slew_rate": "pace", "lag_steps": "behind"},
     "spectral_change": {"steps_left": "probation", "recent": "shrill", "refitted": "fresh"},
     "probe": {"active_steps": "listening", "correlations": "echoes", "chi_squared": "evidence"},
-    "watchdog": {"effort": "stake"},
+    "watchdog": {
+        "base_cost": "claimed",
+        "effort": "stake",
+        "verified": "vetted",
+        "rise_time": "rising",
+        "fits": "reviews",
+        "log_residual": "fresh",
+        "prediction_gain": "purity",
+        "usual_gain": "usual_purity",
+        "first_peak": "early",
+        "test_peak": "loudest",
+        "late_peak": "lately",
+        "change": "shrill",
+        "change_peak": "shrillest",
+        "backoff": "doubt",
+        "extra_steps": "relapse",
+        "mismatches": "convictions",
+    },
 }
 
 

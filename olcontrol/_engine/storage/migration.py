@@ -1,6 +1,8 @@
 """Read older formats into today's parts.
 
-Version 4 had no spectral change test, and one field for the watchdog's `excess` and `paid`.
+Version 5 kept one fading score for the watchdog's and the probe's evidence against the model.
+
+Version 4 had no spectral change test.
 
 Version 3 had no samples waiting to be added to V.
 
@@ -23,13 +25,15 @@ from olcontrol._engine.build import augment, projections
 from olcontrol._engine.config import Config, configure
 from olcontrol._engine.learning.channels import WINDOW
 from olcontrol._engine.safety import ledger
-from olcontrol._engine.safety.watchdog import LONG, SENTENCE
+from olcontrol._engine.safety.probe import REJECTED_STEPS
+from olcontrol._engine.safety.watchdog import CONFIRMED_STEPS, LONG
 from olcontrol._engine.state import Engine
 from olcontrol._engine.storage.keys import saved_state
 from olcontrol._runtime.problem import Problem
 from olcontrol.dac.bank import FILTERS
 from olcontrol.linear.lqr import Regulator
 
+_REJECTED, _CONFIRMED = 1.25, 5.0  # The thresholds on the score of version 5.
 _LANES = 8  # Version 1 kept this many candidates, and this many signals' banks to a block.
 _KEPT = [0, 1, 2, 3, 4, 5, 7]  # Its candidates that remain. The other's weight goes to the last.
 
@@ -56,9 +60,20 @@ def from_pickle(state: dict[str, Any]) -> tuple[Config, dict[str, Array]]:
     return config, dict(flattened("state", state["_parts"]), version=np.asarray(5))
 
 
+def from_version_5(arrays: dict[str, Array]) -> dict[str, Array]:
+    """The arrays as version 6 has them."""
+    score = arrays["state.watchdog.record"]
+    changed = {
+        "watchdog.confirmed": CONFIRMED_STEPS * (score > _CONFIRMED),
+        "probe.rejected": REJECTED_STEPS * (score > _REJECTED),
+        "probe.energy": arrays["state.watchdog.dither"],
+    }
+    return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
 def from_version_4(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
     """The arrays as version 5 has them. The spectral change test waits for the next onset."""
-    arrays = _with_zeros(arrays, engine, "timbre.", "watchdog.shrill", "watchdog.shrillest")
+    arrays = _with_zeros(arrays, engine, "timbre.", "watchdog.shrill")
     return arrays | {"state.watchdog.paid": arrays["state.watchdog.excess"]}
 
 
@@ -75,10 +90,9 @@ def from_version_2(arrays: dict[str, Array]) -> dict[str, Array]:
         "watchdog.mode": looking,
         "watchdog.timer": monitor["timer"] * (1 - looking),
         "watchdog.vetted": monitor["level"],
-        "watchdog.freshest": monitor["fresh"],
         "watchdog.purity": monitor["total"] - monitor["fresh"],
         "watchdog.usual_purity": monitor["usual_total"] - monitor["usual_fresh"],
-        "watchdog.record": monitor["wary"] * SENTENCE,
+        "watchdog.record": monitor["wary"] * _CONFIRMED,
         **{f"watchdog.{k}": 0.0 for k in ("rising", "early", "loudest", "lately", "relapse")},
         "learner.notches": np.zeros_like(arrays["state.learner.phi"]),
         "learner.depth": 0.0,
@@ -153,7 +167,7 @@ def _restore_safety(old: dict[str, Any], engine: Engine) -> None:
     totals, monitor, level = engine.ledger, engine.watchdog, float(old["recent_lqr_cost"])
     totals.cost, totals.base_cost, totals.paid = old["cost"], old["lqr_cost"], old["recent_cost"]
     totals.budgets[:] = ledger.CREDIT / (1 - ledger.RECENT) * level
-    monitor.convictions, monitor.age = int(old["guard_events"]), min(int(old["cost_count"]), LONG)
-    monitor.level = monitor.vetted = monitor.usual = monitor.claimed = level
+    monitor.mismatches, monitor.age = int(old["guard_events"]), min(int(old["cost_count"]), LONG)
+    monitor.level = monitor.verified = monitor.usual = monitor.base_cost = level
     monitor.cost, monitor.energy, monitor.peak = old["recent_cost"], old["level"], old["level"]
-    monitor.record = SENTENCE * int(old["mode"] != 0)
+    engine.probe.rejected = REJECTED_STEPS * int(old["mode"] != 0)

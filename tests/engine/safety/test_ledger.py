@@ -93,7 +93,7 @@ class Game:
             push = adversary(t, v[0], rng)
             y, y_alone = C @ x + 0.1 * push, C @ alone + 0.1 * push
             u, u_alone = self.controller.step(y), base(y_alone)
-            v, books = u - parts.restrained, self.controller.status.ledger[self.account]
+            v, books = u - parts.penalised, self.controller.status.ledger[self.account]
             effort = v @ parts.mixture.S @ v
             rows.append(
                 [self.cost(y, u), self.cost(y_alone, u_alone), effort, books.debt, books.budget]

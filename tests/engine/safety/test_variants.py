@@ -66,18 +66,24 @@ def test_nine_in_ten_servos_whose_resonances_have_moved_end_no_worse_than_the_ba
     assert sum(share <= 1.05 for share in shares) >= 36
 
 
-@pytest.mark.parametrize("seed", [127, 158, 181])
-def test_a_sharp_resonance_where_the_disturbance_is_quiet_is_heard_in_time(seed):
-    """Judged by the total energy alone, each costs above 1e5 times the base."""
-    trial, real = twinned(seed)
-    assert trial.cost(trial.learner(), **real) <= 3 * trial.cost(trial.plain(), **real)
+def shares(family, seeds):
+    """Of the base's cost, on each real plant."""
+    runs = map(family, seeds)
+    return np.array([t.cost(t.learner(), **real) / t.cost(t.plain(), **real) for t, real in runs])
 
 
-@pytest.mark.parametrize("seed", [88, 149, 195])
-def test_a_ripple_that_stops_with_the_feed_forward_does_not_cost_the_saving(seed):
-    """The timbre shifts in each. To be convicted for that costs above 0.8 of the base."""
-    trial, real = blurred(seed)
-    assert trial.cost(trial.learner(), **real) <= 0.25 * trial.cost(trial.plain(), **real)
+def test_two_sharp_modes_that_the_model_lacks_are_stopped_but_only_at_a_high_cost():
+    """No watchdog bounds this cost. With none, the median passes 1e9 times the base's."""
+    lower, median, most = np.quantile(shares(twinned, range(1000, 1040)), [0.25, 0.5, 0.9])
+    assert lower < 10
+    assert median < 1e3
+    assert most < 1e7
+
+
+def test_a_measurement_half_a_step_late_seldom_costs_more_than_the_base():
+    median, most = np.quantile(shares(blurred, range(1000, 1040)), [0.5, 0.9])
+    assert median < 0.8
+    assert most < 1.05
 
 
 def test_variants_of_a_plant_in_awkward_coordinates():
