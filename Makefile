@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+# Without --no-deps, RotorPy brings several GB of PyTorch that nothing here uses.
+SIMULATORS = rotorpy==3.0.0 motulator==0.5.0
 
 .PHONY: demo test test-slow lint reference
 
 demo: $(VENV)/.base
+	$(BIN)/python examples/attach_crane.py
 	$(BIN)/olcontrol compare --demo pid --out out/demo-pid
 	$(BIN)/olcontrol compare --out out/demo
 
@@ -32,4 +35,5 @@ $(VENV)/.base: setup.cfg | $(BIN)/python
 
 $(VENV)/.development: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[test,lint,logs,mujoco,dask,examples]"
+	$(BIN)/python -m pip install -q --no-deps $(SIMULATORS)
 	touch $@ $(VENV)/.base

@@ -20,6 +20,8 @@ MODULES = (
 )
 # Results, which users receive and never construct.
 RESULTS = (
+    "AddOn",
+    "AddOnStatus",
     "FTRLController",
     "ImprovedController",
     "IdentifiedModel",

@@ -10,7 +10,7 @@ from olcontrol import _moved
 if TYPE_CHECKING:
     from olcontrol import disturbances
     from olcontrol._convex import SolveError
-    from olcontrol.controllers import Controller, FTRLController, design, improve, load
+    from olcontrol.controllers import Controller, FTRLController, attach, design, improve, load
     from olcontrol.evaluation import Fault, compare, compare_log, simulate, sweep
     from olcontrol.identification import identify
     from olcontrol.linear import certify
@@ -23,6 +23,7 @@ __all__ = [
     "FTRLController",
     "Fault",
     "SolveError",
+    "attach",
     "certify",
     "compare",
     "compare_log",
@@ -38,7 +39,7 @@ __all__ = [
 # Names are imported on first use, so that a robot pays only for the part that it runs.
 _HOMES = {
     "_convex": ("SolveError",),
-    "controllers": ("Controller", "FTRLController", "design", "improve", "load"),
+    "controllers": ("Controller", "FTRLController", "attach", "design", "improve", "load"),
     "evaluation": ("Fault", "compare", "compare_log", "simulate", "sweep"),
     "identification": ("identify",),
     "linear": ("certify",),

@@ -67,6 +67,24 @@ def test_mujoco_quadrotor():
     assert errors["olcontrol"] < errors["LQR"] / 2
 
 
+def test_attach_crane():
+    late = example("attach_crane")["late"]
+    assert late["PID + attach"] < late["PID"] / 5
+
+
+def test_mujoco_arm():
+    pytest.importorskip("mujoco")
+    errors = runpy.run_path(str(ROOT / "examples" / "mujoco_arm.py"))["main"]()
+    assert errors["PD + attach"] < errors["PD"] / 10
+
+
+@pytest.mark.slow
+def test_rotorpy_quadrotor():
+    pytest.importorskip("rotorpy")
+    late = runpy.run_path(str(ROOT / "examples" / "rotorpy_quadrotor.py"))["main"]()
+    assert late["attach"] < late["observer"] < late["stock"] / 5
+
+
 def test_credit_scoring(monkeypatch, capsys):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(400, 2)), columns=["debt", "income"])

@@ -12,8 +12,9 @@ import sys
 import pytest
 from helpers import ROOT
 
-LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_engine", "controllers", "firmware"]
-LAYERS += ["performative", "reporting", "identification", "evaluation", "files", "cli"]
+LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_forecast", "_engine", "_addon"]
+LAYERS += ["controllers", "firmware", "performative"]
+LAYERS += ["reporting", "identification", "evaluation", "files", "cli"]
 ALONE = {"oco": set(), "linear": set(), "performative": {"oco"}}
 CONVENIENCES = {"export"}  # The one method that may call a later layer from its body.
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))

@@ -114,7 +114,9 @@ def _compiled(function: Any, signature: str | None, nogil: bool, inner: Any = No
     names = function.__globals__ | {"_lowered": _as_intrinsic(inner)}
     named = python_types.FunctionType(function.__code__, names)
     # Numba notices edits to this function's file only, not to the kernels that it calls.
-    named.__qualname__ = name = f"{(inner or function).__name__}_{_source_fingerprint()}"
+    source = inner or function
+    name = f"{source.__module__}_{source.__name__}_{_source_fingerprint()}".replace(".", "_")
+    named.__qualname__ = name
 
     def build(cached: bool) -> Any:
         if signature is None:
@@ -158,7 +160,7 @@ def _announce() -> None:
 def _source_fingerprint() -> str:
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for folder in ("_codegen", "dac", "_runtime", "_engine", "controllers"):
+    for folder in ("_codegen", "dac", "_runtime", "_forecast", "_engine", "_addon", "controllers"):
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:10]

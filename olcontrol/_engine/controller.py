@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,9 @@ from olcontrol._engine.config import Config
 from olcontrol._engine.status import EVENTS, Status, describe, read_status
 from olcontrol._engine.storage import format as file_format
 from olcontrol._engine.storage import migration
-from olcontrol._runtime import archive
 from olcontrol._runtime.callables import Function, call_base, copied
-from olcontrol._runtime.controller import CompiledController, OutputFeedback, StateFeedback
+from olcontrol._runtime.controller import LOG, CompiledController, OutputFeedback, StateFeedback
 from olcontrol.linear.feedback import Law
-
-_log = logging.getLogger("olcontrol.controller")
-_log.addHandler(logging.NullHandler())
 
 
 class LearningController(CompiledController):
@@ -135,7 +130,7 @@ class LearningController(CompiledController):
 
     def _report(self, code: int) -> None:
         text = describe(code, self._config)
-        _log.log(EVENTS[code][0], "Step %d: %s", self._parts.actuator.steps, text)
+        LOG.log(EVENTS[code][0], "Step %d: %s", self._parts.actuator.steps, text)
 
 
 class FTRLController(LearningController, StateFeedback):
@@ -151,25 +146,8 @@ def learning_controller(config: Config) -> FTRLController | ImprovedController:
     return (ImprovedController if config.problem.loop else FTRLController)(config)
 
 
-def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
-    """Read the controller that ``save`` wrote to ``path``.
-
-    It resumes bit for bit, or with all that it had learned if an older format holds it. If it sits
-    on a callable, pass that again as ``base``, in its first state.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, or was written by a newer release.
-    """
-    arrays = archive.read(path)
-    file_format.check_base(path, arrays, base)
-    base = None if base is None else copied(base)
-    try:
-        controller = learning_controller(file_format.config_from(arrays, base))
-        file_format.restore(arrays, controller._config, controller._parts, controller._bases)
-    except KeyError as error:
-        raise archive.damaged(path, f"{error} is missing") from None
-    except (ValueError, TypeError, IndexError) as error:
-        raise archive.damaged(path, error) from None
+def restored(arrays: dict[str, Array], base: Function | None) -> Any:
+    """The controller that a file holds."""
+    controller = learning_controller(file_format.config_from(arrays, base))
+    file_format.restore(arrays, controller._config, controller._parts, controller._bases)
     return controller

@@ -48,7 +48,7 @@ def damaged(path: str | os.PathLike[str], cause: object) -> ValueError:
     """The error for a file that cannot be trusted."""
     return ValueError(
         f"{path} is damaged or is not a saved olcontrol controller ({cause}). "
-        "Restore a copy of it, or start again with olcontrol.design or olcontrol.improve."
+        "Restore a copy of it, or start again with attach, improve or design."
     )
 
 
@@ -71,3 +71,11 @@ def read(path: str | os.PathLike[str]) -> dict[str, Array]:
             "It was saved by a newer release: upgrade olcontrol."
         )
     return arrays
+
+
+def restore(views: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Copy the saved arrays into the views of the same keys."""
+    for key, view in views.items():
+        if arrays[key].shape != view.shape or np.isnan(arrays[key]).any():
+            raise ValueError(f"its {key} has the wrong shape, or holds a NaN")
+        view[...] = arrays[key]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import logging
 from collections.abc import Callable
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
@@ -19,6 +20,8 @@ from olcontrol._runtime.problem import Problem
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import describe
 
+LOG = logging.getLogger("olcontrol.controller")
+LOG.addHandler(logging.NullHandler())
 _ARRAY = np.ndarray
 _BOUND = ("_enter", "_law", "_ports")
 

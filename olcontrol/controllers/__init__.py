@@ -1,6 +1,8 @@
-"""Everything with a ``step``: the default controller, the paper's, and the baselines."""
+"""Everything with a ``step``: the learning controllers, the paper's, and the baselines."""
 
-from olcontrol._engine.controller import FTRLController, ImprovedController, load
+from olcontrol._addon.controller import AddOn
+from olcontrol._addon.status import AddOnStatus
+from olcontrol._engine.controller import FTRLController, ImprovedController
 from olcontrol._engine.status import Account, Status
 from olcontrol._runtime.controller import Controller
 from olcontrol.controllers.baselines import (
@@ -14,20 +16,25 @@ from olcontrol.controllers.baselines import (
     design_truncated_dac,
 )
 from olcontrol.controllers.factories import (
+    attach,
     design,
     design_constant_input,
     design_paper,
     improve,
 )
+from olcontrol.controllers.loading import load
 from olcontrol.controllers.paper.dac import PaperController
 
 __all__ = [
     "Account",
+    "AddOn",
+    "AddOnStatus",
     "Controller",
     "FTRLController",
     "ImprovedController",
     "PaperController",
     "Status",
+    "attach",
     "design",
     "design_constant_input",
     "design_fxlms",

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from olcontrol._addon import config as addon_config
+from olcontrol._addon.controller import AddOn
 from olcontrol._engine.config import FORGETTING, configure
 from olcontrol._engine.controller import FTRLController, ImprovedController
 from olcontrol._runtime.problem import pose, pose_loop
@@ -17,6 +20,67 @@ from olcontrol.linear.costs import Cost
 from olcontrol.linear.lqr import solve_lqr, spectral_radius
 from olcontrol.linear.plant import as_plant
 from olcontrol.oco import Domain
+
+
+def attach(
+    outputs: int | Sequence[str],
+    inputs: int | Sequence[str],
+    *,
+    authority: ArrayLike,
+    settling: float,
+    dt: float | bool,
+    Q: ArrayLike = 1.0,
+    R: ArrayLike = 0.0,
+    envelope: ArrayLike | None = None,
+    signals: int = 0,
+    seed: int = 0,
+    realtime: bool = False,
+) -> AddOn:
+    """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
+
+    It listens to the error y, measures the loop with a dither, and then cancels what it can
+    forecast. If the error grows it rests, and measures again.
+
+    Parameters
+    ----------
+    outputs, inputs : int or list of str
+        How many values the error and the correction have, or their names.
+    authority : float or array_like, shape (inputs,)
+        The most that it may add to each input.
+    settling : float
+        Roughly how long your loop takes to settle, in the unit of ``dt``.
+    dt : float or True
+        The time from one step to the next. With True, ``settling`` is in steps.
+    Q, R : array_like
+        The weights: each a matrix, its diagonal, or a number for a multiple of I. An output with
+        no weight, such as a velocity, still helps the forecast.
+    envelope : float or array_like, shape (outputs,), optional
+        The size of error at which it lets go: for each output, or one number for all that Q
+        weighs. By default it is twice the largest that the loop has shown alone.
+    signals : int
+        How many measured values `step` is given that may tell of the disturbance.
+    seed : int
+        Of the dither.
+    realtime : bool
+        If True, ``step`` never waits for a solve, and a late law is taken over later. If False it
+        waits, so that a simulation repeats exactly.
+
+    Raises
+    ------
+    ValueError
+        If an argument is malformed, or there are over 48 outputs, inputs and signals in all.
+
+    Examples
+    --------
+    >>> addon = attach(outputs=1, inputs=1, authority=3, settling=20, dt=1)
+    >>> x = 0.0
+    >>> for t in range(2000):
+    ...     x = 0.8 * x + 0.2 * (addon.step(x)[0] + np.sin(t / 5))  # A closed loop, with a hum.
+    >>> addon.status.mode, addon.status.saving > 0.9
+    ('steering', True)
+    """
+    given = authority, settling, dt, Q, R, envelope, signals, seed, realtime
+    return AddOn(addon_config.configure(outputs, inputs, *given))
 
 
 def design(

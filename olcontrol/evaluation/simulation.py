@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol import _checks
+from olcontrol._addon.controller import AddOn
 from olcontrol._checks import Array
 from olcontrol._codegen import jit
 from olcontrol._codegen.algebra import LARGEST
@@ -28,6 +29,7 @@ from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, as_plant
 
+_COMPILED_STEPS = (StateFeedback.step, OutputFeedback.step, AddOn.step)
 _CHUNK = 20_000  # Steps between returns to Python, for progress and for Ctrl-C.
 
 
@@ -47,9 +49,10 @@ def simulate(
 ) -> Trajectory:
     """Run x' = A x + B u + E d in closed loop, measuring the state or y = C x + F d.
 
-    The outputs are measured if the controller is from `improve` or `design_fxlms`, if ``F`` is
-    given, or if ``sys`` is a transfer function. The built-in controllers run wholly in compiled
-    code, but for the paper's and those on a callable base.
+    The outputs are measured if the controller is from `attach`, `improve` or `design_fxlms`, if
+    ``F`` is given, or if ``sys`` is a transfer function. For `attach`, ``sys`` is your closed loop,
+    from the correction to the error. The built-in controllers run in compiled code, but for the
+    paper's and those on a callable base.
 
     Parameters
     ----------
@@ -74,7 +77,7 @@ def simulate(
     """
     if not isinstance(fault, Fault | None):
         raise ValueError(f"fault is {fault!r}; pass an olcontrol.Fault.")
-    if isinstance(controller, OutputFeedback) or measures_outputs(sys, F):
+    if isinstance(controller, OutputFeedback | AddOn) or measures_outputs(sys, F):
         plant = as_measured_plant(sys, dt, E, F)
     else:
         plant = as_plant(sys, dt, E)
@@ -145,7 +148,7 @@ def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
             f"controller is a {type(controller).__name__} with no step method; "
             "pass an object whose step(x) returns u."
         )
-    if getattr(controller.step, "__func__", None) not in (StateFeedback.step, OutputFeedback.step):
+    if getattr(controller.step, "__func__", None) not in _COMPILED_STEPS:
         return partial(_run_python, controller)
     ports = controller._parts.ports
     if (ports.m, ports.p) != (plant.m, plant.p):

@@ -127,10 +127,7 @@ def restore(
             arrays = migration.from_version_4(arrays, engine)
         if arrays["version"] <= 5:
             arrays = migration.from_version_5(arrays)
-        for key, view in saved_state(engine).items():
-            if arrays[key].shape != view.shape:
-                raise ValueError(f"its {key} has the wrong shape")
-            view[...] = arrays[key]
+        archive.restore(saved_state(engine), arrays)
     engine.require_in_range()
     for i, duplicate in enumerate(bases):
         own = {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"copy{i}.")}

@@ -1,0 +1,117 @@
+"""`attach` on the seven loops and on random plants, and its speed.
+
+python benchmarks/attach.py [loops | families | settings | speed]
+"""
+
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import control
+import numpy as np
+from closed import closed
+from common import mean_time, own_states, quadrotor, require_data, table, timed, tinympc_step
+from mishaps import HEALTHY, WRONG, detuned, healthy
+from simulators import job
+
+import olcontrol
+
+SEEDS = range(2000, 2020)
+
+
+def in_parallel(function, calls):
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(function, *zip(*calls, strict=True)))
+
+
+def loop_share(name, seed):
+    return job("loops").run(olcontrol.attach(**job("loops").settings(name), seed=seed).step, name)
+
+
+def loops():
+    """The share of the base's cost over the last half."""
+    require_data()
+    names = list(job("loops").AUTHORITY)
+    late = [each["late"] for each in in_parallel(loop_share, product(names, range(10)))]
+    late = np.reshape(late, (len(names), -1))
+    table(["", *names], [["median", *np.median(late, axis=1)], ["worst", *late.max(axis=1)]])
+
+
+def family_shares(family, seed):
+    """With a settling time of 50 steps, as on the seven loops; and with the true one."""
+    loop = closed(family, seed)
+    given = [loop.settings() | {"settling": 50}, loop.settings()] if loop else []
+    return [loop.share(olcontrol.attach(**each, seed=seed)) for each in given]
+
+
+def families():
+    rows = []
+    for family in HEALTHY + WRONG:
+        shares = np.array([s for s in in_parallel(family_shares, product([family], SEEDS)) if s])
+        rows.append([family.__name__, len(shares), *np.percentile(shares, [50, 100], 0).T.ravel()])
+    table(["family", "plants", "50 steps: median", "worst", "true settling: median", "worst"], rows)
+
+
+FACTORS = {
+    "as it is": (1, 1),
+    "settling / 3": (1 / 3, 1),
+    "settling * 3": (3, 1),
+    "authority * 10": (1, 10),
+}
+
+
+def late_shares(family, seed):
+    """Over the last half, on loops that settle soon enough for that to mean something."""
+    loop = closed(family, seed)
+    given = (
+        [loop.settings(*each) for each in FACTORS.values()] if loop and loop.settling < 150 else []
+    )
+    return [loop.share(olcontrol.attach(**each, seed=seed), 2000) for each in given]
+
+
+def settings():
+    calls = product([healthy, detuned], range(2000, 2060))
+    shares = np.array([each for each in in_parallel(late_shares, calls) if each])
+    spread = np.percentile(shares, [50, 90, 100], axis=0).T
+    rows = [[name, *row] for name, row in zip(FACTORS, spread, strict=True)]
+    table([f"{len(shares)} plants", "median", "90%", "worst"], rows)
+
+
+def speed(steps=12_800):
+    """At the quadrotor's size. The errors are replayed, and each solve is given time to end."""
+    one = control.ss(
+        control.feedback(544 / control.tf([1, 46.6, 544, 0, 0], 1), control.tf([4, 6.5], 1))
+    )
+    axis = control.ss(one.A, one.B, np.vstack([one.C, one.C @ one.A]), 0).sample(0.01)
+    loop, rng = control.append(axis, axis, axis), np.random.default_rng(0)
+    gusts = olcontrol.disturbances.coloured(steps, 3, pole=0.999)
+    d, entries = (
+        np.vstack([gusts, 1e-3 * rng.normal(size=(6, steps))]),
+        (np.pad(loop.B, [(0, 0), (0, 6)]), np.eye(6, 9, 3)),
+    )
+    addon = olcontrol.attach(6, 3, authority=6, settling=1.5, dt=0.01, Q=[1, 0] * 3)
+    errors = list(olcontrol.simulate(loop, addon, d, E=entries[0], F=entries[1]).y.T.copy())
+    addon.reset()
+    times, others = [], time.process_time() - time.thread_time()
+    for first in range(0, steps, 16):
+        times.extend(timed(addon.step, errors[first : first + 16]))
+        addon._job.future.result()
+    load = (time.process_time() - time.thread_time() - others) / (0.01 * steps)
+    case = quadrotor()
+    peer = mean_time(tinympc_step(case), own_states(case, case.design()))
+    tracemalloc.start()
+    held = []
+    for _ in range(3):
+        olcontrol.simulate(loop, addon, d, E=entries[0], F=entries[1])
+        addon._job.future.result()
+        held.append(f"{tracemalloc.get_traced_memory()[0] / 1e3:.0f}")
+    row = [np.mean(times) / peer, np.median(times) / peer, max(times), load, ", ".join(held)]
+    header = ["mean step / TinyMPC", "median", "longest, us", "solves, share of a core at 100 Hz"]
+    table([*header, f"kB after each {steps} steps"], [row])
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["loops", "families", "settings", "speed"]:
+        globals()[name]()

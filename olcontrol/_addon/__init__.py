@@ -1,0 +1,1 @@
+"""The controller behind `attach`. docs/architecture.md has its block diagram."""

@@ -1,0 +1,200 @@
+"""The add-on's public class, which passes batches to the solver and laws to the kernel."""
+
+from __future__ import annotations
+
+import logging
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from olcontrol._addon import dither, phases, plot, solve, step, storage, worker
+from olcontrol._addon.config import Config
+from olcontrol._addon.learned import Batch, Learned
+from olcontrol._addon.samples import Samples
+from olcontrol._addon.status import AddOnStatus, read_status
+from olcontrol._checks import Array
+from olcontrol._forecast.memory import SLOW, filter_rates
+from olcontrol._runtime import archive
+from olcontrol._runtime.controller import LOG, CompiledController
+from olcontrol._runtime.ports import Ports
+
+FIRST_BATCH = 16  # Steps from one solve to the next, at first.
+MOST_WAITING = 1024  # Rows kept for a solver that is late.
+
+
+def _build(config: Config) -> step.State:
+    p, m, count = len(config.outputs), len(config.inputs), config.forecast
+    features, learns = (count + m) * config.size, not np.isfinite(config.envelope).any()
+    return step.State(
+        ports=Ports(p=p, m=m, k=config.signals),
+        samples=Samples(
+            count=count, size=config.size, features=features, longest_gap=config.settling
+        ),
+        phases=phases.Phases(settling=config.settling, learns_envelope=learns),
+        dither=dither.Dither(m=m),
+        p=p,
+        m=m,
+        size=config.size,
+        features=features,
+        slow=SLOW,
+        batch=step.BATCH,
+        row_length=features + count,
+        rates=filter_rates(config.settling),
+        Q=config.Q,
+        R=config.R,
+        authority=config.authority,
+        envelope=config.envelope,
+    )
+
+
+class AddOn(CompiledController):
+    """A correction that is learned on top of a running loop. Get one from `attach` or `load`."""
+
+    _LAW = step.law
+    _MEASURED = "error"
+    _known: Learned
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._parts = config, _build(config)
+        self._names = {"y": config.outputs, "applied": config.inputs}
+        self._bind()
+        self.reset()
+
+    def _bind(self) -> None:
+        super()._bind()
+        worker.start()
+
+    def __repr__(self) -> str:
+        return f"<AddOn: {self._parts.p} outputs, {self._parts.m} inputs, {self.status.mode}>"
+
+    def step(
+        self,
+        error: ArrayLike | None,
+        *,
+        applied: ArrayLike | None = None,
+        signals: ArrayLike | None = None,
+    ) -> Array:
+        """Learn from the loop's error, and return the correction to add.
+
+        Parameters
+        ----------
+        error : array_like, shape (outputs,), or None
+            What should be zero, measured before this step's correction acts. Either sign will do.
+            None is a dropped sample. A dict or Series with the outputs' names is read by them.
+        applied : array_like, shape (inputs,), optional
+            The correction that was really added in the period just ended, if it was changed.
+        signals : array_like, shape (k,), optional
+            The values announced by ``signals=k``. With a dropped sample they may be left out.
+
+        Returns
+        -------
+        ndarray, shape (inputs,)
+            A new array, within the authority.
+
+        Raises
+        ------
+        ValueError
+            If an argument has the wrong shape or is not finite. Nothing learned is lost.
+        """
+        if applied is signals is None:
+            v = self._enter(error)
+            return v if type(v) is np.ndarray else self._after(v, error)  # type: ignore[arg-type]
+        return self._step(error, applied, None, None, signals)
+
+    @property
+    def status(self) -> AddOnStatus:
+        """What it is doing and why, how far measuring has got, and the saving."""
+        return read_status(self._parts, self._config, self._known)
+
+    @property
+    def model(self) -> Any:
+        """The learned loop, from the correction to the error, as a discrete ``control.StateSpace``.
+
+        It is accurate only where the dither shows above the disturbance: seldom at zero frequency.
+        """
+        return plot.model(self._config, self._known)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the loop's gain and phase, and the error's spectrum before and after.
+
+        ``ax`` is three Axes. Returns the figure without showing it.
+        """
+        return plot.draw(self._config, self._known, ax)
+
+    def reset(self) -> None:
+        """Forget all that was learned, and listen again."""
+        parts = self._parts
+        parts.clear()
+        parts.dither.seed = np.random.default_rng(self._config.seed).integers(1, dither.MODULUS)
+        parts.dither.sign, parts.countdown = 1, FIRST_BATCH
+        parts.samples.theta = np.eye(parts.features)[:: parts.size][: parts.samples.count]
+        self._job: worker.Job | None = None
+        self._waiting: Array = parts.rows[:0].copy()
+        self._take_over(Learned.nothing(self._config))
+
+    def pause(self) -> None:
+        """Stop learning and dithering. The present law keeps acting, and can still rest."""
+        self._parts.paused = 1
+
+    def resume(self) -> None:
+        """Learn again after `pause`."""
+        self._parts.paused = 0
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the arguments and all that was learned to ``path``, atomically, for `load`."""
+        arrays = {f"state.{name}": view for name, view in self._parts.arrays("state").items()}
+        arrays |= storage.flattened("addon", self._config) | storage.flattened("known", self._known)
+        arrays |= storage.flattened("batch", self._job.arguments[-1]) if self._job else {}
+        archive.write(path, arrays)
+
+    def _restore(self, arrays: dict[str, Array]) -> None:
+        archive.restore({f"state.{k}": v for k, v in self._parts.arrays("state").items()}, arrays)
+        self._parts.require_in_range()
+        self._known = storage.rebuilt("known", self._known, arrays)
+        if "batch.rows" in arrays:
+            self._submit(storage.rebuilt("batch", Batch(self._waiting), arrays))
+
+    def _report(self, code: int) -> None:
+        if code & step.PHASE_CHANGED:
+            resting = self._parts.phases.phase == phases.RESTING
+            level = logging.WARNING if resting else logging.INFO
+            LOG.log(level, "Step %d: %s", self._parts.steps, self.status.reason)
+        if code & step.BATCH_ENDED:
+            self._exchange()
+
+    def _exchange(self) -> None:
+        """Take over the law of the last batch, and hand this batch to the solver."""
+        parts, now = self._parts, self._parts.phases
+        parts.countdown = min(max(parts.steps // 16, FIRST_BATCH), step.BATCH)
+        if parts.paused:
+            return
+        rows = np.concatenate([self._waiting, parts.rows[: parts.filled]])[-MOST_WAITING:]
+        parts.filled = 0
+        if self._config.realtime and self._job and not self._job.future.done():
+            self._waiting = rows
+            return
+        if self._job:
+            self._take_over(self._job.future.result())
+        self._waiting = rows[:0]
+        self._submit(Batch(rows, now.phase, now.cost, now.alone, now.restarts))
+
+    def _submit(self, batch: Batch) -> None:
+        self._job = worker.Job(solve.update, self._config, self._known, batch)
+
+    def _take_over(self, known: Learned) -> None:
+        parts, self._known = self._parts, known
+        parts.dither.size = known.dither
+        if known.progress >= 1 and known.restarts == parts.phases.restarts:
+            parts.samples.theta = known.theta
+            parts.K, parts.steered, parts.phases.measured = known.K, known.effective > 0, 1
+            if parts.phases.phase == phases.MEASURING:
+                phases.enter(parts.phases, phases.STEERING)
+
+
+def restored(arrays: dict[str, Array]) -> AddOn:
+    """The add-on that a file holds."""
+    addon = AddOn(storage.config_from(arrays))
+    addon._restore(arrays)
+    return addon

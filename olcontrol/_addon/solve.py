@@ -1,0 +1,122 @@
+"""From a batch of rows to the next law. It is a pure function, so it can run on any thread."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from olcontrol._addon import dither, measuring
+from olcontrol._addon.config import Config
+from olcontrol._addon.learned import Batch, Learned
+from olcontrol._addon.phases import MEASURING, STEERING
+from olcontrol._checks import Array
+from olcontrol._forecast import regression, steering
+from olcontrol._forecast.regression import Fit
+
+LEVEL_STEPS = 16  # Over which the forecast's error is averaged, to weigh a row.
+PLOTTED = 2048  # Errors kept for the plot.
+KEPT, CAUTION = 0.05, 4.0  # When measuring again: the old rows' weight, and how much gentler to be.
+RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
+EARLY = 10.0  # Settling times of steering for which that charge is higher.
+UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
+ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
+FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
+
+
+def update(config: Config, known: Learned, batch: Batch) -> Learned:
+    """Regress, judge the measurement, and solve for the law. A failure keeps the last law."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            return replace(_update(config, known, batch), failed=False)
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return replace(known, failed=True)
+
+
+def _update(config: Config, known: Learned, batch: Batch) -> Learned:
+    if batch.restarts != known.restarts:
+        known = _restarted(config, known, batch.restarts)
+    known = _with_rows(config, known, batch)
+    if known.sums.count < 1 or not len(batch.rows):
+        return known
+    fit, sums = regression.solve(known.sums)
+    known = replace(known, sums=sums, theta=fit.theta / fit.scale)
+    if batch.phase in (MEASURING, STEERING):
+        known = measuring.with_evidence(config, known, fit, batch)
+        if known.progress >= 1:
+            known = _with_law(config, known, fit, batch)
+    return known
+
+
+def _restarted(config: Config, known: Learned, restarts: int) -> Learned:
+    """The loop may have changed, so the old rows count for little, and steering is gentler.
+
+    If the fit itself says that the last law was unstable, its horizon was too short.
+    """
+    fit = regression.solve(known.sums)[0] if known.K.any() else None
+    unstable = fit and steering.closed_loop_radius(fit, config.transition, known.K) > 1
+    first = dither.FIRST * dither.largest(config.authority, config.settling)
+    return replace(
+        known,
+        sums=known.sums.added(known.theta[:0], known.theta.T[:0], KEPT),
+        dither=np.maximum(known.dither, first),
+        effective=0 * known.effective,
+        tried=0 * known.tried,
+        caution=CAUTION * known.caution,
+        reach=CAUTION if unstable else 1.0,
+        progress=0.0,
+        measured=0,
+        steered=0,
+        restarts=restarts,
+    )
+
+
+def _with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
+    """A row counts by one over the forecast's recent RMS error, so that no gust dominates."""
+    x, z = np.split(batch.rows, [len(known.sums.xx)], axis=1)
+    errors = z - x @ known.theta.T
+    squares = np.sum(errors @ config.weight * errors, axis=1)
+    if not squares.any():
+        return known
+    rate = 1 / LEVEL_STEPS
+    start = (1 - rate) * (known.level or squares.mean())
+    levels = lfilter([rate], [1, rate - 1], squares, zi=[start])[0]
+    weights, keep = (levels[:, None] + 1e-200) ** -0.25, np.exp(-len(x) / config.memory)
+    sums = known.sums.added(weights * x, weights * z, keep)
+    known = replace(known, sums=sums, level=levels[-1], caution=known.caution**keep)
+
+    def latest(earlier: Array) -> Array:
+        return np.vstack([earlier, z[:, : len(config.Q)]])[-PLOTTED:]
+
+    if batch.phase == STEERING:
+        return replace(known, after=latest(known.after), steered=known.steered + len(x))
+    return replace(known, before=latest(known.before))
+
+
+def horizon(config: Config, known: Learned) -> float:
+    """The time constant of the discount, in steps. It is no longer than the rows can resolve.
+
+    A drift or a tone is a pole of the fit that the inputs should not reach, but always do a little.
+    Over a long horizon LQR would spend a large error on steering the disturbance itself.
+    """
+    resolved = np.clip(known.sums.count / ROWS_PER_STEP, SHORTEST, LONGEST)
+    return known.reach * max(float(resolved), config.settling / 2)
+
+
+def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
+    """Solve for K, and size the dither to cost a falling share of what is paid now."""
+    m, steered, age = len(config.inputs), known.effective > 0, known.steered / config.settling
+    gentle = known.caution * (1 + (EARLY / (1 + age)) ** 2)
+    rate = RATE_WEIGHT * gentle * batch.alone / m / config.authority**2
+    R = config.R + np.diag(1e6 * rate * ~steered)
+    # The forecast's errors cannot cost more than the loop does.
+    expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
+    uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
+    discount = 1 - 1 / horizon(config, known)
+    law = steering.steer(fit, config.transition, config.weight, R, rate, uncertainty, discount)
+    share = max(FIRST_SHARE / (1 + age / EARLY), LAST_SHARE)
+    wanted = np.sqrt(share * min(batch.cost, batch.alone) / m / np.diag(law.S))
+    sizes = dither.resized(known.dither, wanted, dither.largest(config.authority, config.settling))
+    sizes = np.where(steered, sizes, known.dither)
+    return replace(known, K=law.K, noise_weights=law.noise_weights, dither=sizes)

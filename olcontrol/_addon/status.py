@@ -1,0 +1,96 @@
+"""What an add-on reports about itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from olcontrol._addon import phases
+from olcontrol._addon.config import Config
+from olcontrol._addon.learned import Learned
+from olcontrol._addon.step import State
+
+MODES = ("listening", "measuring", "steering", "resting")
+_CAUSES = {
+    phases.OUTSIDE: "the error left its envelope",
+    phases.COSTLY: "the cost rose well above the loop's own",
+    phases.NO_SAMPLES: "no sample came for a settling time",
+}
+
+
+@dataclass(frozen=True)
+class AddOnStatus:
+    """A snapshot of a running add-on.
+
+    Attributes
+    ----------
+    steps : int
+        Corrections returned since the start.
+    mode : str
+        "listening", "measuring", "steering", "resting" or "paused".
+    reason : str
+        Why, in words.
+    progress : float
+        How far measuring has got, from 0 to 1.
+    saving : float
+        While steering, the share by which the recent cost is below the cost that was measured
+        without steering; else 0. If the disturbance has changed since, so has this.
+    inactive : tuple of str
+        The inputs that showed no effect, and are left at zero.
+    saturations : int
+        Steps at which a correction was at its authority.
+    guard_events : int
+        Times that it has rested.
+    outliers : int
+        Samples that were replaced by their forecast.
+    """
+
+    steps: int
+    mode: str
+    reason: str
+    progress: float
+    saving: float
+    inactive: tuple[str, ...]
+    saturations: int
+    guard_events: int
+    outliers: int
+
+
+def _reason(now: phases.Phases, known: Learned) -> str:
+    if now.phase == phases.LISTENING:
+        return "Adding nothing, to learn the error's usual size."
+    if now.phase == phases.RESTING:
+        return f"The correction fades out, because {_CAUSES.get(now.reason, 'of a fault')}."
+    if now.phase == phases.STEERING:
+        return "Cancelling what can be forecast of the error."
+    again = f" again, because {_CAUSES.get(now.reason, 'of a fault')}" if now.restarts else ""
+    unseen = "" if (known.effective > 0).any() else " No input has shown an effect yet."
+    return f"Adding a dither, to measure the loop's response{again}.{unseen}"
+
+
+def read_status(state: State, config: Config, known: Learned) -> AddOnStatus:
+    """Read the status out of the kernel's state and the last solve."""
+    now, mode = state.phases, MODES[state.phases.phase]
+    inactive = tuple(name for name, e in zip(config.inputs, known.effective, strict=True) if e < 0)
+    lines = [_reason(now, known)]
+    if len(inactive) == len(config.inputs):
+        mode, lines = "resting", []
+    if inactive:
+        lines.append(
+            f"No effect of {', '.join(inactive)} shows in the error, so it is left at zero. Check "
+            "that it is added to the loop, or raise its authority; reset() tries again."
+        )
+    if known.failed:
+        lines.append("The last solve failed, so the law before it is kept.")
+    baseline = now.alone * (1 - known.dither_share)
+    current = known.restarts == now.restarts
+    return AddOnStatus(
+        steps=state.steps,
+        mode="paused" if state.paused and mode != "resting" else mode,
+        reason=" ".join(lines),
+        progress=float(known.progress) if current else 0.0,
+        saving=float(1 - now.cost / baseline) if now.phase == phases.STEERING else 0.0,
+        inactive=inactive,
+        saturations=state.saturations,
+        guard_events=now.rests,
+        outliers=state.samples.outliers,
+    )

@@ -1,0 +1,40 @@
+"""What is kept of one signal's past: plain lags, and then a chain of low-pass filters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from olcontrol._checks import Array
+from olcontrol._codegen.algebra import SMALLEST
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Vector
+
+SLOW = 4  # Low-pass filters.
+
+
+def filter_rates(settling: int) -> Array:
+    """One over each filter's time constant. The last reaches back over the loop's response."""
+    return 1 / np.geomspace(4, max(32, settling / 4), SLOW)
+
+
+def transition(lags: int, rates: Array) -> Array:
+    """F in x' = F x + (1, 0, 0, ...) value, which is what `push` does."""
+    F = np.eye(lags + SLOW, k=-1)
+    for i, rate in enumerate(rates, lags):
+        F[i, i - 1 : i + 1] = rate, 1 - rate
+    return F
+
+
+@kernel
+def push(x: Vector, rates: Vector, value: float) -> None:
+    """Add the newest value to one signal's memory."""
+    lags = len(x) - SLOW
+    for k in range(SLOW):
+        i = len(x) - 1 - k
+        level = x[i] + rates[i - lags] * (x[i - 1] - x[i])
+        x[i] = level if abs(level) > SMALLEST else 0.0
+    passed = value
+    for i in range(lags):
+        own = x[i]
+        x[i] = passed
+        passed = own

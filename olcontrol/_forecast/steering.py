@@ -1,0 +1,75 @@
+"""LQR for a fitted recursion, charged for the fit's uncertainty and for moving the input."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from olcontrol._checks import Array
+from olcontrol._forecast.regression import Fit
+
+STABLE = 0.9999
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """v = -K x, where x is the memory after y has been pushed, with a zero in place of v."""
+
+    K: Array
+    S: Array  # What it costs to depart from that v.
+    noise_weights: Array  # What a unit error in each output's forecast costs, now and later.
+
+
+def recursion(fit: Fit, F: Array) -> tuple[Array, Array]:
+    """T, which steps the scaled memory by its own forecast; and where each signal enters it.
+
+    F is one signal's transition. The loop is known to be stable, so a growing fit is scaled back.
+    """
+    p, size = len(fit.theta), len(F)
+    T = np.kron(np.eye(len(fit.scale) // size), F)
+    T[: p * size : size] += fit.theta / fit.scale[: p * size : size, None]
+    radius = np.abs(np.linalg.eigvals(T[: p * size, : p * size])).max()
+    return T * STABLE / max(radius, STABLE), np.eye(len(T))[:, ::size] / fit.scale[:, None]
+
+
+def steer(
+    fit: Fit, F: Array, Q: Array, R: Array, rate: Array, uncertainty: Array, discount: float
+) -> Steering:
+    """Minimise the next y'Qy, plus v'Rv, plus ``rate`` times each input's squared change.
+
+    Each output's forecast variance is charged too, by its weight in ``uncertainty``.
+    """
+    p, size, (T, newest) = len(fit.theta), len(F), recursion(fit, F)
+    into_y, into_v = newest[:, :p], newest[:, p:]
+    last_v = np.diag(fit.scale)[p * size + 1 :: size]
+    W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
+    moving = last_v.T * rate
+    own = R + np.diag(rate) + into_v.T @ W @ into_v
+    A, B = np.sqrt(discount) * T, np.sqrt(discount) * T @ into_v
+    cross = W @ into_v - moving
+    P = riccati(A, B, W + moving @ last_v, own, cross)
+    S = own + B.T @ P @ B
+    K = np.linalg.solve(S, B.T @ P @ A + cross.T)
+    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y))
+
+
+def closed_loop_radius(fit: Fit, F: Array, K: Array) -> float:
+    """The largest magnitude of a pole of the fitted loop under v = -K x."""
+    T, newest = recursion(fit, F)
+    return float(np.abs(np.linalg.eigvals(T - T @ newest[:, -len(K) :] @ (K * fit.scale))).max())
+
+
+def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
+    """P for the cost x'Qx + 2 x'Nu + u'Ru, by the structure-preserving doubling algorithm.
+
+    It is several times quicker here than a QZ solver, and each pass gives a finite horizon's P.
+    """
+    n, offset = len(A), np.linalg.solve(R, N.T)
+    A, G, P = A - B @ offset, B @ np.linalg.solve(R, B.T), Q - N @ offset
+    for _ in range(16):
+        X = np.linalg.solve(np.eye(n) + G @ P, np.hstack([A, G]))
+        P, G, A = P + A.T @ P @ X[:, :n], G + A @ X[:, n:] @ A.T, A @ X[:, :n]
+        if np.abs(A).max() < 1e-3:
+            break
+    return (P + P.T) / 2

@@ -1,0 +1,70 @@
+"""The regression and the steering law, against closed forms and python-control."""
+
+import control
+import numpy as np
+from helpers import seeds
+from hypothesis import given
+from numpy.testing import assert_allclose
+from scipy.linalg import solve_discrete_are
+from scipy.signal import lfilter
+
+from olcontrol._forecast import memory, regression, steering
+from olcontrol._forecast.response import frequency_response
+
+RATES = memory.filter_rates(40)
+F = memory.transition(6, RATES)
+
+
+def fitted(seed, rows=3000):
+    """y' = 0.8 y + 0.5 v + noise, beside an input that has no effect."""
+    rng = np.random.default_rng(seed)
+    v = rng.normal(size=(rows, 2))
+    y = lfilter([0, 1], [1, -0.8], 0.5 * v[:, 0] + 0.1 * rng.normal(size=rows))
+    x, X = np.zeros((3, len(F))), []
+    for values in np.column_stack([y, v]):
+        X.append(x.ravel().copy())
+        for own, value in zip(x, values, strict=True):
+            memory.push(own, RATES, value)
+    sums = regression.Regression.empty(1, 3, len(F)).added(np.array(X), y[:, None], 1)
+    for _ in range(10):
+        fit, sums = regression.solve(sums)
+    return fit
+
+
+@given(seeds)
+def test_the_kernel_steps_the_memory_by_its_matrix(seed):
+    x = np.random.default_rng(seed).normal(size=len(F))
+    expected = F @ x + 0.7 * np.eye(len(F))[0]
+    memory.push(x, RATES, 0.7)
+    assert_allclose(x, expected, atol=1e-15)
+
+
+def test_the_fit_has_the_plants_response_and_switches_off_an_absent_input():
+    fit, angles = fitted(0), np.geomspace(0.05, 3, 9)
+    found = frequency_response(fit.theta / fit.scale, F, angles)[:, 0]
+    assert_allclose(found[:, 0], 0.5 / (np.exp(1j * angles) - 0.8), rtol=0.06)
+    assert np.abs(found[:, 1]).max() < 0.02
+    assert_allclose(fit.noise, 0.01, rtol=0.1)
+    assert fit.chi_squared(slice(10, 20)) > 1e4 > 30 > fit.chi_squared(slice(20, 30))
+
+
+@given(seeds)
+def test_doubling_solves_the_riccati_equation(seed):
+    rng = np.random.default_rng(seed)
+    A, B, root = 0.4 * rng.normal(size=(4, 4)), rng.normal(size=(4, 2)), rng.normal(size=(6, 6))
+    W = root @ root.T
+    Q, R, N = W[:4, :4], W[4:, 4:], W[:4, 4:]
+    assert_allclose(
+        steering.riccati(A, B, Q, R, N), solve_discrete_are(A, B, Q, R, s=N), rtol=1e-4, atol=1e-6
+    )
+
+
+def test_steering_an_exact_fit_is_lqr_with_a_charge_for_moving():
+    theta = np.zeros((1, 2 * len(F)))
+    theta[0, [0, len(F)]] = 0.8, 0.5
+    fit = regression.Fit(np.ones(theta.size), theta, np.zeros((1, theta.size, theta.size)), [1.0])
+    law = steering.steer(fit, F, np.eye(1), 0.1 * np.eye(1), np.array([2.0]), np.zeros(1), 1.0)
+    # The state is y and the last v.
+    K = control.dlqr([[0.8, 0], [0, 0]], [[0.5], [1]], np.diag([1, 2]), 2.1, [[0], [-2]])[0]
+    assert_allclose(law.K[0, [0, len(F) + 1]], K[0], rtol=1e-4)
+    assert np.count_nonzero(law.K.round(8)) == 2
