@@ -18,7 +18,7 @@ DT, AUTHORITY = 0.01, 6.0  # s, and m/s^2
 
 
 def fly(correction, steps):
-    """The distance from the goal in cm. ``correction`` maps (position, velocity) to acceleration."""
+    """The distance from the goal in cm. ``correction`` maps the error to an acceleration."""
     vehicle = Multirotor(quad_params, integrator_kwargs={"method": "RK23", "first_step": DT})
     stock, goal = SE3Control(quad_params), HoverTraj().update(0)
     wind = olcontrol.disturbances.coloured(steps, 3, pole=0.9995).T * [1.5, 1.5, 0.5] + [3, 1, 0]

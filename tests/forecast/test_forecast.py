@@ -67,4 +67,4 @@ def test_steering_an_exact_fit_is_lqr_with_a_charge_for_moving():
     # The state is y and the last v.
     K = control.dlqr([[0.8, 0], [0, 0]], [[0.5], [1]], np.diag([1, 2]), 2.1, [[0], [-2]])[0]
     assert_allclose(law.K[0, [0, len(F) + 1]], K[0], rtol=1e-4)
-    assert np.count_nonzero(law.K.round(8)) == 2
+    assert not np.delete(law.K, [0, len(F), len(F) + 1]).round(8).any()  # x[len(F)] is zero.
