@@ -11,9 +11,9 @@ from itertools import product
 
 import control
 import numpy as np
-from closed import closed
 from common import mean_time, own_states, quadrotor, require_data, table, timed, tinympc_step
 from mishaps import HEALTHY, WRONG, detuned, healthy
+from random_loops import closed
 from simulators import job
 
 import olcontrol

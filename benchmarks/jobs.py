@@ -22,15 +22,21 @@ def attached(task, seed):
     return lambda error: addon.step(error)
 
 
+def improved(task, **limits):
+    return olcontrol.improve(task.linearised(), None, task.SETTINGS["Q"], 1e-4, **limits).step
+
+
 CONTROLLERS = {
     "stock": lambda task, seed: lambda error: np.zeros(task.SETTINGS["inputs"]),
     "rival": lambda task, seed: task.rival(),
     "attach": attached,
+    "improve": lambda task, seed: improved(task, authority=6),
+    "improve_limits": lambda task, seed: improved(task, u_min=-6, u_max=6),
 }
 JOBS = {
     "quadrotor": list(CONTROLLERS),
-    "arm": list(CONTROLLERS),
-    "motor": list(CONTROLLERS),
+    "arm": ["stock", "rival", "attach"],
+    "motor": ["stock", "rival", "attach"],
     "reactor": ["stock", "attach"],
 }
 

@@ -2,74 +2,39 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import product
-
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._codegen.products import FOUR
 from olcontrol._engine.antiwindup import LEVELS, AntiWindup
 from olcontrol._engine.config import Config
+from olcontrol._engine.frame import Frame
 from olcontrol._engine.initial_transient import InitialTransient
+from olcontrol._engine.learning.build import (
+    HINT_WEIGHT,
+    augment,
+    make_forecaster,
+    make_mixture,
+    make_statistics_and_ftrl,
+)
 from olcontrol._engine.learning.channels import Channels
-from olcontrol._engine.learning.ftrl import BLOCK_ROWS, FTRLSolver
-from olcontrol._engine.learning.mixture import Mixture
-from olcontrol._engine.learning.statistics import Statistics
-from olcontrol._engine.safety.dead_actuator import DeadActuatorTest
+from olcontrol._engine.safety.build import (
+    make_dead_actuator,
+    make_limiter,
+    make_probe,
+    make_shadows,
+    make_whitening,
+    settling_steps,
+)
 from olcontrol._engine.safety.ledger import Ledger
-from olcontrol._engine.safety.probe import LAGS, Probe
 from olcontrol._engine.safety.robustness import RobustnessPenalty
-from olcontrol._engine.safety.shadows import MAX_EXTRA_DELAY, Shadows
 from olcontrol._engine.safety.spectral_change import SpectralChangeTest
 from olcontrol._engine.safety.watchdog import SNAPSHOTS, Watchdog
-from olcontrol._engine.safety.whitening import ORDER, WhiteningFilter
+from olcontrol._engine.safety.whitening import ORDER
 from olcontrol._engine.state import Engine
 from olcontrol._engine.trim import Trim
 from olcontrol._runtime import builders
 from olcontrol._runtime.problem import Problem
-from olcontrol.dac.bank import SLOW_POLES, TAP, bank_of, weighted_gram
-from olcontrol.linear.feedback import Law
 from olcontrol.linear.lqr import gentler, spectral_radius
-
-RHO = 0.995  # The regulariser's decay rate.
-HINT_DECAY = 0.95  # The optimistic term assumes that the disturbance fades at this rate,
-HINT_WEIGHT = 0.7  # and counts this share of what it would then earn.
-MOST_DIRECTIONS = 12  # Without E, the most directions that are learned from.
-BANK_LENGTHS = (0, 1, 2, 4, 6, 10, 14, 22, 38, 70, 134, 262, 518)  # Filters in a candidate's bank.
-
-
-@dataclass(frozen=True, eq=False)
-class AugmentedLoop:
-    """The loop as the learner sees it: r' = F r + B mu, where r is (delta_0, xi)."""
-
-    F: Array
-    B: Array
-    K: Array
-    S: Array
-    state_slope: Array  # r costs 2 r' state_slope (e, g).
-    input_slope: Array  # mu costs mu'S mu + 2 mu' input_slope (e, g).
-
-
-def augment(config: Config) -> AugmentedLoop:
-    """LQR's closed loop, with the robustness penalty's states."""
-    problem, penalty = config.problem, config.penalty
-    late, plant = problem.regulator.delayed(problem.delay), problem.plant
-    n, extra, gaps = late.plant.n, len(penalty.A), plant.m if problem.loop else 0
-    state_slope = np.zeros((n + extra, plant.p + gaps))
-    L = problem.loop.L if problem.loop else np.eye(plant.n)
-    state_slope[:n, : plant.p] = late.P[:, : plant.n] @ L
-    input_slope = np.hstack([np.zeros((plant.m, plant.p)), late.S[:, :gaps]])
-    if problem.loop:
-        C = plant.sensor
-        state_slope[: plant.n, : plant.p] += (
-            C.T @ problem.Q @ (np.eye(plant.p) - C @ problem.loop.L)
-        )
-        state_slope[n:] = -penalty.K.T @ input_slope
-    B = np.vstack([late.plant.B, penalty.B])
-    F = np.block([[late.F, np.zeros((n, extra))], [np.zeros((extra, n)), penalty.A]])
-    F[:, n:] -= B @ penalty.K
-    return AugmentedLoop(F, B, np.hstack([late.K, penalty.K]), penalty.S, state_slope, input_slope)
 
 
 def given_directions(problem: Problem) -> Array:
@@ -88,13 +53,14 @@ def build(config: Config) -> Engine:
     """An engine that has learned nothing yet."""
     problem, joined = config.problem, augment(config)
     plant, late = problem.plant, problem.regulator.delayed(problem.delay)
-    capacity = len(given_directions(problem)) or min(plant.p, MOST_DIRECTIONS)
-    statistics, ftrl = _statistics_and_ftrl(config, joined, capacity)
-    shadows, penalty = _shadows(config), config.penalty
+    capacity = len(given_directions(problem)) or min(plant.p, config.directions)
+    statistics, ftrl = make_statistics_and_ftrl(config, joined, capacity)
+    shadows, penalty = make_shadows(config), config.penalty
     dead = np.r_[shadows.gain[: shadows.count] == 0]
     engine = Engine(
         ports=builders.make_ports(problem, config.signals),
         actuator=builders.make_actuator(problem),
+        frame=_frame(config),
         trim=_trim(problem),
         estimator=builders.make_estimator(problem),
         transient=_initial_transient(problem),
@@ -102,7 +68,8 @@ def build(config: Config) -> Engine:
         channels=Channels(p=plant.p, capacity=capacity, metric=builders.innovation_metric(problem)),
         statistics=statistics,
         ftrl=ftrl,
-        mixture=_mixture(config, joined, ftrl.candidates),
+        forecaster=make_forecaster(config, joined, statistics, ftrl),
+        mixture=make_mixture(config, joined, ftrl.candidates + 1),
         robustness=RobustnessPenalty(
             n=len(penalty.A),
             m=plant.m,
@@ -112,13 +79,14 @@ def build(config: Config) -> Engine:
         ),
         antiwindup=_antiwindup(problem),
         ledger=Ledger(count=shadows.count, dead=dead),
-        dead_actuator=_dead_actuator(problem, dead.any()),
-        whitening=_whitening(problem),
+        dead_actuator=make_dead_actuator(problem, dead.any()),
+        whitening=make_whitening(problem),
         spectral_change=SpectralChangeTest(p=plant.p, size=ORDER + 1),
-        probe=_probe(problem),
+        probe=make_probe(problem),
         watchdog=Watchdog(
-            features=statistics.features, kept=SNAPSHOTS, settling=_settling(problem)
+            features=statistics.features, kept=SNAPSHOTS, settling=settling_steps(problem)
         ),
+        limiter=make_limiter(config),
         m=plant.m,
         n=late.plant.n,
         drivers=statistics.drivers,
@@ -141,52 +109,23 @@ def restart(engine: Engine, problem: Problem) -> None:
     channels.basis[: len(given)] = given
     channels.dual[:, : len(given)] = channels.metric @ given.T
     engine.mixture.weights[:] = 1 / engine.mixture.candidates
+    engine.mixture.played[0] = 1
     engine.transient.disturbed = engine.transient.span == 0
     engine.trust = engine.ledger.trust = engine.watchdog.trust = 1
+    engine.limiter.share = engine.limiter.reach = 1
     engine.probe.seed = 1
     engine.ftrl.centred = 1
 
 
-def _shadows(config: Config) -> Shadows:
-    problem = config.problem
-    plant, base, m = problem.plant, problem.base, problem.plant.m
-    models = [plant, *config.variants.values()]
-    firsts = np.cumsum([0] + [model.n + m for model in models])
-    rows: list[tuple[float, ...]] = [
-        (firsts[i], model.n, 1, 0, 0) for i, model in enumerate(models)
-    ]
-    rows += [(0, plant.n, *fault) for fault in config.faults]
-    count = len(rows)
-    rows += [rows[0]] if problem.loop else []
-    hidden = any(not np.array_equal(model.sensor, np.eye(model.n)) for model in models)
-    seen, memory = plant.p + problem.delay * m, len(base.A) if isinstance(base, Law) else 0
-    shadows = Shadows(
-        count=count,
-        rows=len(rows),
-        m=m,
-        p=plant.p,
-        length=m * (problem.delay + 1),
-        joined=max(model.n for model in models) + m,
-        stacked=firsts[-1],
-        hidden=firsts[-1] * hidden,
-        history=m * (MAX_EXTRA_DELAY + 1),
-        may_diverge=problem.limited or not isinstance(base, Law),
-        memory=memory,
-        law_in=seen + memory,
-        law_out=m + memory,
-        weighed=max(plant.p, m),
-        diagonal=not (np.triu(problem.Q, 1).any() or np.triu(problem.regulator.R, 1).any()),
-        Q=problem.Q,
-        R=problem.regulator.R,
-        **dict(zip(("first", "order", "gain", "lag", "late"), np.transpose(rows), strict=True)),
+def _frame(config: Config) -> Frame:
+    problem, periods = config.problem, 0 if config.periods is None else config.periods
+    return Frame(
+        p=problem.plant.p,
+        whole=problem.loop is None,
+        wraps=np.any(periods),
+        periods=periods,
+        weights=np.diag(builders.innovation_metric(problem)),
     )
-    for first, model in zip(firsts, models, strict=False):
-        shadows.models[first : first + m + model.n, : model.n] = np.hstack([model.B, model.A]).T
-        if hidden:
-            shadows.sensors[first + m : first + m + model.n] = model.sensor.T
-    if isinstance(base, Law):
-        shadows.law = np.block([[base.D, base.C], [base.B, base.A]]).T
-    return shadows
 
 
 def _antiwindup(problem: Problem) -> AntiWindup:
@@ -205,42 +144,6 @@ def _antiwindup(problem: Problem) -> AntiWindup:
         gain_changes=np.vstack([late.K - each.delayed(problem.delay).K for each in steps]).T,
         margins=1 / np.clip(rates, 1e-3, 1),
     )
-
-
-def _whitening(problem: Problem) -> WhiteningFilter:
-    scale = np.sqrt(np.diag(builders.innovation_metric(problem)))
-    return WhiteningFilter(p=problem.plant.p, size=ORDER + 1, scale=scale)
-
-
-def _probe(problem: Problem) -> Probe:
-    """It correlates from the step at which the model says that an input first shows."""
-    plant, response, sizes = problem.plant, problem.plant.B, []
-    for _ in range(64):
-        sizes.append(np.abs(plant.sensor @ response).max())
-        response = plant.A @ response
-    silent = int(np.argmax(np.array(sizes) >= 0.05 * max(sizes))) if problem.loop else 0
-    first = problem.delay + max(silent - LAGS // 2, 0)
-    return Probe(m=plant.m, p=plant.p, lags=LAGS, length=first + LAGS)
-
-
-def _dead_actuator(problem: Problem, needed: bool) -> DeadActuatorTest:
-    plant = problem.plant
-    n, C = plant.n * needed, plant.sensor
-    dead_actuator = DeadActuatorTest(
-        whitening=_whitening(problem), n=n, m=plant.m, joined=plant.m + n, both=n + plant.p
-    )
-    if needed:
-        correct = np.eye(n) - (problem.loop.L @ C if problem.loop else np.eye(n))
-        dead_actuator.response = (np.vstack([correct, C]) @ np.hstack([plant.B, plant.A])).T
-    return dead_actuator
-
-
-def _settling(problem: Problem) -> int:
-    """Steps in which the plant's lightly damped modes decay."""
-    poles = np.linalg.eigvals(problem.plant.A).astype(complex)
-    rates = np.log(poles[(np.abs(poles) > 0.5) & (np.abs(poles) < 1)])
-    ringing = -1 / rates.real[np.abs(rates.imag) > -5 * rates.real]
-    return int(np.clip(2 * ringing.max(initial=0), 32, 400))
 
 
 def _trim(problem: Problem) -> Trim:
@@ -279,112 +182,3 @@ def _initial_transient(problem: Problem) -> InitialTransient:
         start.fit, start.scale = (fit * np.tile(scale, span)).T, scale
         start.free = np.vstack([error, C]).T
     return start
-
-
-def _mixture(config: Config, joined: AugmentedLoop, candidates: int) -> Mixture:
-    plant, n = config.problem.plant, len(joined.F)
-    return Mixture(
-        candidates=candidates,
-        m=plant.m,
-        n=n,
-        joined=n + plant.m,
-        drivers=joined.state_slope.shape[1],
-        width=candidates * plant.m,
-        limits=config.problem.limited,
-        forgetting=config.forgetting,
-        log_count=np.log(candidates),
-        loop=np.hstack([joined.F, joined.B]).T,
-        feedback=joined.K.T,
-        entry=np.pad(plant.B.T, ((0, 0), (0, n - plant.n))),
-        S=joined.S,
-        state_slope=joined.state_slope.T,
-    )
-
-
-def _bank_order(lags: int) -> list[int]:
-    """A bank's filters in the order in which candidates take them up."""
-    tap = min(lags, TAP)
-    return [*range(tap), *range(lags, lags + len(SLOW_POLES)), *range(tap, lags)]
-
-
-def _decay(lags: int) -> Array:
-    """The diagonal of the paper's regulariser, in which lag s weighs rho^-s."""
-    slow = np.diag(weighted_gram(np.r_[np.zeros(min(lags, TAP)), SLOW_POLES], RHO))
-    return np.r_[RHO ** -np.arange(1.0, lags + 1), slow[-len(SLOW_POLES) :]]
-
-
-def projections(joined: AugmentedLoop) -> tuple[Array, Array, Array]:
-    """The fewest projections of the state that the cost needs; their slope and cost-to-go."""
-    (n, drivers), fading = joined.state_slope.shape, HINT_DECAY * joined.F
-    cost_to_go = np.linalg.solve(np.eye(n) - fading, fading).T @ joined.state_slope
-    if n <= 2 * drivers:
-        return np.eye(n), joined.state_slope, cost_to_go
-    state_slope, later = np.split(np.eye(2 * drivers), 2, axis=1)
-    return np.hstack([joined.state_slope, cost_to_go]).T, state_slope, later
-
-
-def _statistics_and_ftrl(
-    config: Config, joined: AugmentedLoop, capacity: int
-) -> tuple[Statistics, FTRLSolver]:
-    plant, slow = config.problem.plant, len(SLOW_POLES)
-    m, n, drivers = plant.m, len(joined.F), joined.state_slope.shape[1]
-    gaps, (own_lags, signal_lags) = drivers - plant.p, config.lags
-    extra = gaps + config.signals
-    lengths = [1] * gaps + [signal_lags + slow] * config.signals + [own_lags + slow] * capacity
-    starts, features = np.cumsum([0, *lengths]), sum(lengths)
-    # The user's signals come last, so that a useless one leaves the other candidates as they were.
-    sequence, joins, candidates = list(range(gaps)), [1] * gaps, 1
-    for group, lags, steps in (
-        (range(extra, extra + capacity), own_lags, BANK_LENGTHS),
-        (range(gaps, extra), signal_lags, [1, 4, *BANK_LENGTHS[5:]]),
-    ):
-        order, done = _bank_order(lags), 0
-        for rung in sorted({min(rung, len(order)) for rung in steps}) if group else ():
-            added = [starts[c] + f for f, c in product(order[done:rung], group)]
-            sequence, joins = sequence + added, joins + [candidates] * len(added)
-            done, candidates = rung, candidates + 1
-    projection, state_slope, cost_to_go = projections(joined)
-    first_projection = 0 if len(projection) == n else n
-    outputs = np.vstack([np.eye(n), projection])[: first_projection + len(projection)]
-    sizes = {"m": m, "projections": len(projection), "drivers": drivers, "features": features}
-    statistics = Statistics(
-        bank=bank_of(m),
-        n=n,
-        first_projection=first_projection,
-        outputs=len(outputs),
-        channels=len(lengths),
-        bounds=len(starts),
-        pairs=len(lengths) * m,
-        slopes=features * m,
-        batch=FOUR,
-        forgetting=config.forgetting,
-        starts=starts,
-        loop=(config.forgetting * outputs @ joined.F).T,
-        entry=(outputs @ joined.B).T,
-        state_slope=state_slope.T,
-        **sizes,
-    )
-    future = np.linalg.solve(np.eye(n) - joined.F.T, joined.state_slope[:, : plant.p])
-    decays = [np.ones(gaps)] + [_decay(length - slow) for length in lengths[gaps:]]
-    ftrl = FTRLSolver(
-        p=plant.p,
-        tall=features + 1,
-        wide=features + m,
-        channels=len(lengths),
-        entries=features * m,
-        candidates=candidates,
-        proposals=candidates * m,
-        capacity=capacity,
-        extra=extra,
-        budget=max(3000, features**2),
-        block_rows=BLOCK_ROWS,
-        sequence=sequence,
-        joins=joins,
-        channel=np.repeat(np.arange(len(lengths)), lengths),
-        decay=np.concatenate(decays),
-        S_inverse=np.linalg.inv(joined.S),
-        steady=-np.linalg.solve(joined.S, joined.B.T @ future).T,
-        cost_to_go=cost_to_go.T,
-        **sizes,
-    )
-    return statistics, ftrl

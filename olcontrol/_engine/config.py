@@ -10,19 +10,40 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._runtime.callables import linear_approximation, stabilises
+from olcontrol._runtime import limits
+from olcontrol._runtime.callables import (
+    linear_approximation,
+    pulse_responses,
+    stabilises,
+    wrap_periods,
+)
 from olcontrol._runtime.problem import STABLE, Problem
-from olcontrol.dac.bank import TAP
-from olcontrol.linear.feedback import Law, behind_actuator, loop_radius, lqg_law, static_law
+from olcontrol.dac.bank import SLOW, TAP
+from olcontrol.linear.feedback import (
+    Law,
+    behind_actuator,
+    integral_action,
+    loop_radius,
+    lqg_law,
+    static_law,
+)
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, as_plant
-from olcontrol.linear.robustness_penalty import Penalty, no_penalty, solve_penalty
+from olcontrol.linear.robustness_penalty import (
+    Penalty,
+    offset_term,
+    rate_term,
+    solve_penalty,
+    variants_term,
+)
 
 FORGETTING = 0.9995
 MOST_LAGS = 512
 MOST_SIGNALS = 64
+MOST_FEATURES = 8192  # They take 1 GB.
+FEWEST_DIRECTIONS, MOST_DIRECTIONS = 12, 48  # Between these, there is room for two per input.
 # The built-in faults of an actuator: (gain, lag, steps late).
 FAULTS = (
     *((gain, 0, 0) for gain in (0.3, 2, 3)),
@@ -46,6 +67,13 @@ class Config:
     outputs: tuple[str, ...]  # The names of what is measured, in the plant.
     inputs: tuple[str, ...]
     named: bool  # Whether the controller's systems carry those names.
+    directions: int = FEWEST_DIRECTIONS  # The most that are learned from, without E.
+    # With one of these for each input or output, where None is no limit:
+    authority: Array | None = None
+    envelope: Array | None = None
+    periods: Array | None = None  # After which the base's error wraps, or 0.
+    direct: bool = False  # Whether a copy of the base runs on the real measurements.
+    smooth: bool = False  # Whether moving the correction is charged, and it starts slowly.
 
 
 def configure(
@@ -56,30 +84,73 @@ def configure(
     lags: Any = None,
     sys: Any = None,
     named: bool = False,
+    authority: Any = None,
+    envelope: Any = None,
 ) -> Config:
     """Check the learner's own arguments, and solve for the penalty. ``sys`` gives the names."""
     forgetting = _checks.fraction(forgetting, "forgetting", allow_one=True)
     signals = _at_most(_checks.count(signals, "signals", least=0), "signals", MOST_SIGNALS)
-    plant, base, delay = problem.plant, problem.base, problem.delay
+    plant, base, lags = problem.plant, problem.base, _lags(problem, signals, lags)
+    directions = int(np.clip(2 * plant.m, FEWEST_DIRECTIONS, MOST_DIRECTIONS))
+    _require_fits(problem, directions, signals, lags)
+    if authority is not None:
+        authority = limits.checked_authority(authority, plant.m)
+    if envelope is not None:
+        envelope = limits.checked_envelope(envelope, problem.Q)
     kept = stabilised(problem, checked_variants(problem, variants))
     faults = [row for row in FAULTS if _survives(problem, *row)]
-    penalty = no_penalty(problem.regulator.delayed(delay).S)
-    if kept:
-        law = base if isinstance(base, Law) else _linear_stand_in(problem, kept)
-        penalty = solve_penalty(problem.regulator, problem.Q, delay, law, list(kept.values()))
+    integral, grows = _lasting_response(problem)
+    # With no base the whole input is a correction, and its limits are an authority.
+    open_loop = isinstance(base, Law) and not (base.C.any() or base.D.any())
+    smooth = authority is not None or (
+        open_loop and np.isfinite([problem.u_min, problem.u_max]).any()
+    )
     outputs = getattr(sys, "output_labels" if problem.loop else "state_labels", None)
     return Config(
         problem,
         forgetting,
         signals,
-        _lags(problem, signals, lags),
+        lags,
         kept,
         np.array(faults, float).reshape(-1, 3),
-        penalty,
+        _penalty(problem, kept, integral, smooth),
         tuple(outputs or default_labels("y" if problem.loop else "x", plant.p)),
         tuple(getattr(sys, "input_labels", None) or default_labels("u", plant.m)),
         named,
+        directions,
+        authority,
+        envelope,
+        None if isinstance(base, Law) else wrap_periods(base, plant),
+        # An unstable base stays bounded only while its own input acts, as it does under authority.
+        authority is not None or envelope is not None or (problem.limited and not grows),
+        bool(smooth),
     )
+
+
+def _lasting_response(problem: Problem) -> tuple[Array, bool]:
+    """The gain from y to the base's integral term, and whether the base itself is unstable."""
+    if isinstance(base := problem.base, Law):
+        return integral_action(base)[0][:, : problem.plant.p], spectral_radius(base.A) > 1 + 1e-6
+    early, late = pulse_responses(base, problem.plant)
+    return late * (np.abs(late - early) <= 1e-3 * np.abs(late)), abs(late).max() > 3 * abs(
+        early
+    ).max()
+
+
+def _penalty(
+    problem: Problem, variants: dict[str, Plant], integral: Array, smooth: bool
+) -> Penalty:
+    regulator, Q, delay = problem.regulator, problem.Q, problem.delay
+    late, terms = regulator.delayed(delay), []
+    if variants:
+        law = _linear_stand_in(problem, variants)
+        terms.append(variants_term(regulator, Q, delay, law, list(variants.values())))
+    if smooth:
+        terms.append(rate_term(regulator, Q, delay, _linear_stand_in(problem, {"": problem.plant})))
+    if integral.any():
+        sensor = np.pad(problem.plant.sensor, ((0, 0), (0, delay * problem.plant.m)))
+        terms.append(offset_term(late, integral @ sensor))
+    return solve_penalty(late.S, terms)
 
 
 def default_labels(letter: str, count: int) -> tuple[str, ...]:
@@ -91,6 +162,16 @@ def _at_most(value: int, name: str, most: int) -> int:
     if value > most:
         raise ValueError(f"{name} is {value}; pass at most {most}, or the solve is too slow.")
     return value
+
+
+def _require_fits(problem: Problem, directions: int, signals: int, lags: tuple[int, int]) -> None:
+    plant = problem.plant
+    count = min(plant.p, directions if plant.E is None or problem.loop else plant.E.shape[1])
+    if (features := count * (lags[0] + SLOW) + signals * (lags[1] + SLOW)) > MOST_FEATURES:
+        raise ValueError(
+            f"lags is {max(lags)} and signals is {signals}, which with {count} directions of "
+            f"disturbance make {features} features; the limit is {MOST_FEATURES}. Lower either."
+        )
 
 
 def _lags(problem: Problem, signals: int, lags: Any) -> tuple[int, int]:
@@ -163,7 +244,9 @@ def _survives(problem: Problem, gain: float, lag: float, late: float) -> bool:
 
 
 def _linear_stand_in(problem: Problem, variants: dict[str, Plant]) -> Law:
-    """A linear stand-in for a callable base that holds every variant, to shape the penalty."""
+    """The base, or a linear stand-in for it that holds every variant, to shape the penalty."""
+    if isinstance(problem.base, Law):
+        return problem.base
     plant, transit = problem.plant, problem.delay * problem.plant.m
     assert problem.loop is not None and not isinstance(problem.loop.base, Law)
     for law in (

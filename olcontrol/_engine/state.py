@@ -5,13 +5,16 @@ from __future__ import annotations
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._engine.antiwindup import AntiWindup
+from olcontrol._engine.frame import Frame
 from olcontrol._engine.initial_transient import InitialTransient
 from olcontrol._engine.learning.channels import Channels
+from olcontrol._engine.learning.forecaster import Forecaster
 from olcontrol._engine.learning.ftrl import FTRLSolver
 from olcontrol._engine.learning.mixture import Mixture
 from olcontrol._engine.learning.statistics import Statistics
 from olcontrol._engine.safety.dead_actuator import DeadActuatorTest
-from olcontrol._engine.safety.ledger import REPAID, Ledger
+from olcontrol._engine.safety.ledger import Ledger
+from olcontrol._engine.safety.limiter import RESUMED, Limiter
 from olcontrol._engine.safety.probe import Probe
 from olcontrol._engine.safety.robustness import RobustnessPenalty
 from olcontrol._engine.safety.shadows import Shadows
@@ -31,6 +34,7 @@ class Engine(Part):
 
     ports: Ports
     actuator: Actuator
+    frame: Frame
     trim: Trim
     estimator: Estimator
     transient: InitialTransient
@@ -38,6 +42,7 @@ class Engine(Part):
     channels: Channels
     statistics: Statistics
     ftrl: FTRLSolver
+    forecaster: Forecaster
     mixture: Mixture
     robustness: RobustnessPenalty
     antiwindup: AntiWindup
@@ -47,6 +52,7 @@ class Engine(Part):
     spectral_change: SpectralChangeTest
     probe: Probe
     watchdog: Watchdog
+    limiter: Limiter
     m: int = setting()
     n: int = setting()  # With the inputs in transit.
     drivers: int = setting()
@@ -62,9 +68,10 @@ class Engine(Part):
     signals: Vector = state("inputs")  # (g, the user's signals, d)
     idle: int = state(most=QUIET_STEPS)  # Steps since a sample was learned from.
     trust: float = state()
-    last_event: int = state(most=REPAID)
+    last_event: int = state(most=RESUMED)
     half: int = scratch()
     energy: float = scratch()
+    moved: float = scratch()  # The energy in the last step of e.
     known: int = scratch()
     drive: Vector = scratch("drivers")  # (e, g)
     x: Vector = scratch("n")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from olcontrol._codegen.part import Count, Total
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, watchdog
+from olcontrol._engine.safety import ledger, limiter, watchdog
 from olcontrol._engine.state import Engine
 
 IDLE = 32  # Steps with nothing to learn after which the mode is "waiting".
@@ -43,6 +43,17 @@ EVENTS = {
         "The debt against {base} on the model, a variant or a faulty actuator is repaid. The "
         "feed-forward is back at full strength.",
     ),
+    limiter.OUTSIDE: (
+        logging.WARNING,
+        "The error has left its envelope, or is far beyond any that {base} has shown. The "
+        "correction fades out, and {base} runs alone.",
+    ),
+    limiter.CHATTER: (
+        logging.WARNING,
+        "The input chatters between its limits. The correction fades out, and comes back with "
+        "half the reach. An authority, or a larger R, makes it smoother.",
+    ),
+    limiter.RESUMED: (logging.INFO, "The loop is calm under {base}. The correction fades back in."),
 }
 
 
@@ -75,11 +86,13 @@ class Status:
         "fallback" (safety has faded to the base); or "retrying" (the feed-forward is coming back).
     saving : float
         Estimated share of the base's cost saved since the start. The base is simulated on the
-        model, so the estimate is only as good as the model.
+        model, so the estimate is only as good as the model. It is written off when the watchdog,
+        the envelope or chatter shows the model to be wrong.
     saturations : int
-        Steps at which an input was limited.
+        Steps at which an input was limited, or the correction was at its authority.
     guard_events : int
-        Times that the ledger ran out of credit, or the watchdog found the learner at fault.
+        Times that the ledger ran out of credit, the watchdog found the learner at fault, the error
+        left its envelope, or the input chattered.
     reason : str
         Why one of them last acted, or why nothing is learned; else empty.
     trust : float
@@ -124,11 +137,15 @@ def account_names(config: Config) -> list[str]:
 # The next four keep to the kernels' subset of Python, so exported C has them too.
 def current_mode(engine: Engine) -> int:
     """What the controller is doing."""
-    if engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn:
+    if (
+        engine.watchdog.mode == watchdog.TESTING
+        or engine.ledger.overdrawn
+        or engine.limiter.resting > 0
+    ):
         return FALLBACK
     if engine.paused:
         return PAUSED
-    if engine.watchdog.trust < 1.0:
+    if engine.watchdog.trust < 1.0 or engine.limiter.share < 1.0:
         return RETRYING
     return WAITING if engine.idle >= IDLE else LEARNING
 
@@ -150,8 +167,8 @@ def worst_debt(engine: Engine) -> float:
 
 
 def guard_events(engine: Engine) -> Count:
-    """Confirmed mismatches and overdrafts."""
-    return engine.watchdog.mismatches + engine.ledger.overdrafts
+    """Confirmed mismatches, overdrafts and rests."""
+    return engine.watchdog.mismatches + engine.ledger.overdrafts + engine.limiter.rests
 
 
 def read_status(engine: Engine, config: Config) -> Status:

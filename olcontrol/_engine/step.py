@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
 from olcontrol._codegen.jit import kernel
-from olcontrol._engine import antiwindup
+from olcontrol._engine import antiwindup, frame
 from olcontrol._engine.initial_transient import is_disturbed
-from olcontrol._engine.learning import channels, ftrl, mixture, statistics
+from olcontrol._engine.learning import channels, forecaster, ftrl, mixture, statistics
 from olcontrol._engine.safety import (
     dead_actuator,
     ledger,
+    limiter,
     probe,
     robustness,
     shadows,
@@ -21,7 +22,7 @@ from olcontrol._engine.safety import (
 from olcontrol._engine.state import QUIET_STEPS, Engine, features
 from olcontrol._engine.trim import update_trim
 from olcontrol._runtime.actuator import limited, note_applied, send
-from olcontrol._runtime.estimator import estimate, persistence, regulate
+from olcontrol._runtime.estimator import correct, innovate, persistence, regulate
 from olcontrol._runtime.ports import OK
 
 QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
@@ -44,8 +45,15 @@ def sense(engine: Engine) -> None:
         antiwindup.note_input_error(engine.antiwindup, engine.v)
     note_applied(actuator, ports)
     blend(acted, 0.0, 1.0, actuator.line)
+    if actuator.steps == 1 and frame.is_trajectory(engine.frame, ports):
+        blend(engine.estimator.x, 1.0, 1.0, engine.frame.origin)
+        blend(engine.trim.y_ref, 1.0, 1.0, engine.frame.origin)
+        blend(engine.frame.origin, 0.0, 0.0, ports.y_ref)
+    frame.enter(engine.frame, ports, actuator.steps == 0)
     update_trim(engine.trim, ports)
-    engine.known = estimate(engine.estimator, ports, actuator, engine.trim.value)
+    engine.known = innovate(engine.estimator, ports, actuator, engine.trim.value)
+    engine.energy = channels.limit_outlier(engine.channels, engine.estimator.e)
+    correct(engine.estimator, ports, 0 < engine.channels.outlier_run <= channels.MAX_OUTLIERS)
     shadows.observe(engine.shadows, ports, actuator, engine.trim.value)
 
 
@@ -83,6 +91,7 @@ def _follow_base(engine: Engine) -> None:
 def _restart_learning(engine: Engine) -> None:
     statistics.forget(engine.statistics, 0.0)
     statistics.empty_filters(engine.statistics, LARGEST, 0, 1, engine.inputs)
+    forecaster.forget(engine.forecaster)
     mixture.forget(engine.mixture)
     engine.quiet_run = 0
 
@@ -109,6 +118,13 @@ def _learn(engine: Engine) -> None:
             engine.ftrl, engine.statistics, engine.channels.basis[:rank], engine.drive, hint
         )
     ftrl.continue_solve(engine.ftrl, engine.statistics)
+    values = engine.signals[: engine.ftrl.extra + rank]
+    forecaster.accumulate(engine.forecaster, engine.statistics, values)
+    gains = engine.ftrl.gains[0:, engine.ftrl.candidates * engine.m :]
+    if engine.ftrl.centred:  # After a mismatch it is left out, since it cannot heed the notches.
+        forecaster.work_on(
+            engine.forecaster, engine.statistics, engine.channels.basis[:rank], gains
+        )
 
 
 @kernel
@@ -122,12 +138,13 @@ def _update_channels(engine: Engine) -> None:
         dead_actuator.record_innovation(
             engine.dead_actuator, engine.actuator.line, engine.trim.value, e
         )
-    engine.energy = channels.limit_outlier(engine.channels, e)
     channels.project(engine.channels, e, engine.energy, engine.paused == 0)
     rank = engine.channels.rank
     engine.silent_run = 0 if engine.energy > 0.0 else min(engine.silent_run + 1, QUIET_STEPS)
     blend(engine.signals[: engine.gaps], 0.0, 1.0, engine.drive[ports.p :])
     blend(engine.signals[engine.gaps : extra], 0.0, 1.0, ports.signals)
+    blend(engine.signals[extra:], 1.0, -1.0, engine.channels.d)
+    engine.moved = dot(engine.signals[extra:], engine.signals[extra:])
     blend(engine.signals[extra:], 0.0, 1.0, engine.channels.d)
     engine.idle = min(engine.idle + 1, QUIET_STEPS)
     if rank > 0:
@@ -184,15 +201,22 @@ def _decide(engine: Engine) -> float:
         own = watchdog.effort_limit(engine.watchdog, engine.energy)
         bound = min(bound, own + watchdog.SAVINGS_SHARE * saved)
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.dead_actuator.verdict)
-    if not is_disturbed(engine.transient, engine.estimator.e):
-        blend(engine.v, 0.0, 0.0, engine.v)
+    disturbed = is_disturbed(engine.transient, engine.estimator.e) and engine.channels.level > 0.0
+    blend(engine.v, limiter.start_share(engine.limiter, disturbed), 0.0, engine.v)
+    moved = LARGEST * LARGEST if engine.paused or engine.ports.k > 0 else engine.moved
+    blend(engine.penalised, 0.0, 1.0, engine.nominal)
+    robustness.apply_feedback(engine.robustness, engine.penalised)
+    for j in range(engine.m):
+        engine.last[j] = engine.penalised[j] - engine.shadows.u[0, j]
+    limiter.limit_step(engine.limiter, engine.v, engine.last, engine.mixture.S, moved)
     if not engine.guarded:
         return 0.0
-    blend(engine.v, engine.watchdog.trust, 0.0, engine.v)
+    room = limiter.headroom_share(engine.limiter, engine.actuator, engine.shadows.u[0], engine.v)
+    blend(engine.v, room * engine.watchdog.trust * engine.limiter.share, 0.0, engine.v)
     effort = quadratic(engine.mixture.S, engine.v, engine.last)
     probe.set_direction(engine.probe, engine.v, effort)
     probe.inject(engine.probe, engine.v)
-    engine.trust = engine.ledger.trust * engine.watchdog.trust
+    engine.trust = engine.ledger.trust * engine.watchdog.trust * engine.limiter.share
     _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
     return effort
 
@@ -202,8 +226,6 @@ def _send(engine: Engine) -> None:
     """Send the input, and tell the parts that follow it."""
     u = engine.ports.u
     actuator = engine.actuator
-    blend(engine.penalised, 0.0, 1.0, engine.nominal)
-    robustness.apply_feedback(engine.robustness, engine.penalised)
     for j in range(engine.m):
         engine.last[j] = actuator.line[actuator.length - engine.m + j]
         engine.v[j] += engine.penalised[j]
@@ -211,17 +233,27 @@ def _send(engine: Engine) -> None:
     antiwindup.apply_schedule(
         engine.antiwindup, u, engine.transient.disturbed == 1 and engine.channels.level > 0.0
     )
+    copies = engine.shadows
+    cut = False
+    if copies.direct:
+        rise = engine.watchdog.energy / (engine.watchdog.level + SMALLEST * SMALLEST)
+        cut = limiter.limit(engine.limiter, actuator, u, copies.u[copies.rows - 1], rise)
     for j in range(engine.m):
         wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
         if abs(wanted - engine.last[j]) > actuator.du_max[j]:
             got = limited(actuator, j, u[j], engine.last[j])
             antiwindup.note_lag(engine.antiwindup, j, wanted, got, engine.last[j])
+    before = actuator.saturations
     send(actuator, u)
+    if cut:
+        actuator.saturations = before + 1
     antiwindup.advance(engine.antiwindup, u, engine.v)
     robustness.advance(engine.robustness, u, engine.nominal)
     mixture.follow(
         engine.mixture, actuator, engine.penalised, engine.last, u, engine.statistics.cross_term
     )
+    if 0 < engine.channels.outlier_run <= channels.MAX_OUTLIERS:  # A wild sample ranks nothing.
+        flush(engine.mixture.departures, LARGEST * LARGEST)
 
 
 @kernel
@@ -234,6 +266,7 @@ def act(engine: Engine) -> int:
     _send(engine)
     event = supervisor.account(engine, effort)
     _flush_states(engine)
+    frame.leave(engine.frame, engine.ports)
     if event != OK:
         engine.last_event = event
     return event

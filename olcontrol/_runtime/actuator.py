@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from olcontrol._codegen.algebra import blend, dot
 from olcontrol._codegen.jit import kernel
-from olcontrol._codegen.part import Count, Part, Vector, setting, state
+from olcontrol._codegen.part import Count, Matrix, Part, Vector, setting, state
 from olcontrol._runtime.ports import Ports
 
 
@@ -51,6 +52,21 @@ def enqueue(actuator: Actuator, line: Vector, u: Vector) -> bool:
         u[j] = sent
         line[newest + j] = sent
     return clipped
+
+
+@kernel
+def hold_integral(
+    inputs: Vector, integral: Matrix, unwind: Matrix, wanted: Vector, sent: Vector
+) -> None:
+    """Anti-windup for a linear base: take back a step of its integral that pushes into a limit.
+
+    ``inputs`` is (y, ..., its next state). Input j's integral term has just fallen by
+    integral[j] y, and adding unwind[j] to the state lowers it by 1.
+    """
+    for j in range(len(integral)):
+        fall = dot(integral[j], inputs)
+        if fall * (sent[j] - wanted[j]) > 0.0:
+            blend(inputs[len(inputs) - len(unwind[j]) :], 1.0, -fall, unwind[j])
 
 
 @kernel

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import uuid
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,23 +27,37 @@ def write(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:
         raise FileNotFoundError(f"Cannot save to {path}: create the folder {target.parent} first.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot save to {path}, which is a folder; name a file in it.")
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with open(partial, "xb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        os.replace(partial, target)
-    finally:
+    # One name for each target, so that the next save removes what a killed one left.
+    partial = target.with_name(f".{uuid.uuid5(uuid.NAMESPACE_URL, ascii(target.name)).hex}.partial")
+    with _locked(target.parent):
         partial.unlink(missing_ok=True)
-    if os.name == "posix":  # The rename itself must survive a power cut.
-        folder = os.open(target.parent, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            with open(partial, "xb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                partial.chmod(target.stat().st_mode)
+            os.replace(partial, target)
         finally:
-            os.close(folder)
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Keep other saves out of a folder, and then make its renames survive a power cut."""
+    if os.name != "posix":  # There, a file that is being written cannot be removed.
+        yield
+        return
+    import fcntl
+
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        yield
+        os.fsync(folder)
+    finally:
+        os.close(folder)
 
 
 def damaged(path: str | os.PathLike[str], cause: object) -> ValueError:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from olcontrol._checks import Array
@@ -9,6 +11,7 @@ from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.estimator import Estimator
 from olcontrol._runtime.ports import Ports
 from olcontrol._runtime.problem import Problem
+from olcontrol.linear.feedback import Law, integral_action
 
 # Rounding error passes through the plant and the observer, which amplify it, before it shows in e.
 HIDDEN_ROUNDING = 1e-11
@@ -53,3 +56,13 @@ def make_estimator(problem: Problem) -> Estimator:
         weights=np.diag(innovation_metric(problem)),
         **hidden,
     )
+
+
+def integral_fields(problem: Problem) -> dict[str, Any]:
+    """The settings that `hold_integral` needs. They are empty unless a linear base can wind up."""
+    if isinstance(problem.base, Law) and problem.limited:
+        integral, unwind = integral_action(problem.base)
+        if integral.any():
+            plant = problem.plant
+            return {"integrates": plant.m, "integral": integral[:, : plant.p], "unwind": unwind.T}
+    return {"integrates": 0}

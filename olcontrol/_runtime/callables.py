@@ -6,6 +6,7 @@ import copy
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 from types import ModuleType
 from typing import Any
 
@@ -18,6 +19,7 @@ from olcontrol.linear.plant import Plant
 
 Function = Callable[[Array], Any]
 _TRIAL_STEPS = 3000
+_TURNS = (1, 2 * np.pi, 360, *2 ** np.arange(8, 25))  # In turns, radians, degrees and counts.
 
 
 def copied(base: Function) -> Function:
@@ -113,6 +115,38 @@ def linear_approximation(base: Function, plant: Plant, lags: int = 8) -> Law:
     return Law(np.eye(size, k=-plant.p), np.eye(size, plant.p), C, responses[0])
 
 
+def pulse_responses(base: Function, plant: Plant) -> tuple[Array, Array]:
+    """What is left in -u of a small pulse in each output, after 300 steps and after 600."""
+    found = np.zeros((2, plant.m, plant.p))
+    for i, size in product(range(plant.p), (1e1, 1e-1, 1e-3)):  # The smallest that it answers.
+        pulse, copies = size * np.eye(plant.p)[i], (copied(base), copied(base))
+        with suppress(ValueError):  # Its state overflows.
+            sent = [
+                [call_base(each, sign * pulse * (t == 0), plant.m) for t in range(601)][300::300]
+                for each, sign in zip(copies, (-1, 1), strict=True)
+            ]
+            if (left := np.subtract(sent[0], sent[1]) / (2 * size)).any():
+                found[:, :, i] = left
+    return found[0], found[1]
+
+
+def wrap_periods(base: Function, plant: Plant) -> Array:
+    """For each output, the turn after which the base's answer repeats; or 0 if it is no angle."""
+
+    def answers(y: Array) -> Array:
+        duplicate = copied(base)
+        return np.array([call_base(duplicate, y, plant.m) for _ in range(3)])
+
+    periods = np.zeros(plant.p)
+    for period, i in product(_TURNS, range(plant.p)):
+        turn = period * np.eye(plant.p)[i]
+        ahead, behind = answers(turn / 7), answers(-turn / 7)
+        misses = answers(turn / 7 - turn) - ahead, answers(turn - turn / 7) - behind
+        if not periods[i] and np.abs(misses).max() < 1e-6 * np.abs(ahead - behind).max():
+            periods[i] = period
+    return periods
+
+
 def _members(holder: Any) -> dict[Any, Any]:
     """The attributes of an object or of a method's object, or the items of a dict."""
     holder = getattr(holder, "__self__", holder)
@@ -148,6 +182,19 @@ def restore_numbers(base: Function, numbers: dict[str, Array]) -> None:
             members[name] = (list if isinstance(old, list) else tuple)(array.copy())
         elif not callable(old):
             members[name] = array.copy() if array.ndim else array.item()
+
+
+def changed_settings(given: Function, saved: Function, plant: Plant) -> list[str]:
+    """The numbers in which two callables differ, of those that running them does not change."""
+    runs = copied(given), copied(saved)
+    first, second = map(numbers_of, runs)
+    names = [k for k in first if k in second and not np.array_equal(first[k], second[k])]
+    for y in np.outer(np.geomspace(1e-3, 1e3, 64) * (-1) ** np.arange(64), np.ones(plant.p)):
+        for run, before in zip(runs, (first, second), strict=True):
+            call_base(run, y, plant.m)
+            now = numbers_of(run)
+            names = [k for k in names if np.array_equal(now.get(k, np.nan), before[k])]
+    return names
 
 
 def require_savable(first: Function, now: Function, p: int, m: int) -> None:

@@ -34,6 +34,7 @@ class Estimator(Part):
     agreement: float = state()
     power: float = state()
     e: Vector = scratch("p")
+    miss: Vector = scratch("p")  # y less its prediction.
     xu: Vector = scratch("joined")
     rounding: Vector = scratch("p")
 
@@ -44,6 +45,12 @@ def persistence(estimator: Estimator) -> float:
     if estimator.power <= 0.0:
         return 0.0
     return min(max(estimator.agreement / estimator.power, 0.0), 1.0)
+
+
+@kernel
+def _forecast(estimator: Estimator) -> float:
+    """The share of the recent e that is expected in a dropped sample."""
+    return persistence(estimator) / (1.0 + (estimator.gap // 8) * (estimator.gap // 8))
 
 
 @kernel
@@ -82,8 +89,8 @@ def _remember(estimator: Estimator, forecast: float) -> None:
 
 
 @kernel
-def estimate(estimator: Estimator, ports: Ports, actuator: Actuator, trim: Vector) -> bool:
-    """Set x and e. Return False, with e = 0, if this step tells nothing of the disturbance.
+def innovate(estimator: Estimator, ports: Ports, actuator: Actuator, trim: Vector) -> bool:
+    """Set e. Return False, with e = 0, if this step tells nothing of the disturbance.
 
     A dropped sample is replaced by its forecast. The next real one then corrects that forecast, so
     e still adds up to the disturbance, and can be learned from as ever.
@@ -95,27 +102,42 @@ def estimate(estimator: Estimator, ports: Ports, actuator: Actuator, trim: Vecto
         estimator.blind = 1
     known = estimator.blind == 0
     _predict(estimator, actuator, trim)
-    forecast = persistence(estimator) / (1.0 + (estimator.gap // 8) * (estimator.gap // 8))
-    for i in range(estimator.p):
-        if ports.dropped:
-            ports.y[i] = estimator.e[i] + forecast * estimator.recent[i]
-        estimator.e[i] = ports.y[i] - estimator.e[i]
-    if estimator.hidden > 0:
-        combine(estimator.x, 1.0, estimator.e, estimator.gain)
-    else:
-        blend(estimator.x, 0.0, 1.0, ports.y)
     tolerance = max(estimator.tolerance, 16.0 * EPSILON)
     for i in range(estimator.p):
+        if ports.dropped:
+            ports.y[i] = estimator.e[i] + _forecast(estimator) * estimator.recent[i]
+        estimator.miss[i] = ports.y[i] - estimator.e[i]
         # Rounding error is no disturbance: a scale-free learner would fit it like any other.
-        if not known or abs(estimator.e[i]) <= tolerance * estimator.rounding[i] + SMALLEST:
-            estimator.e[i] = 0.0
+        real = abs(estimator.miss[i]) > tolerance * estimator.rounding[i] + SMALLEST
+        estimator.e[i] = estimator.miss[i] if known and real else 0.0
+    return known
+
+
+@kernel
+def correct(estimator: Estimator, ports: Ports, wild: bool) -> None:
+    """Set x. If the sample is wild, x follows e, which the caller has cut down, and not y."""
+    if estimator.hidden > 0:
+        if wild:
+            blend(estimator.miss, 0.0, 1.0, estimator.e)
+        combine(estimator.x, 1.0, estimator.miss, estimator.gain)
+    elif wild:
+        blend(estimator.x, 1.0, 1.0, estimator.e)
+    else:
+        blend(estimator.x, 0.0, 1.0, ports.y)
     if ports.dropped:
         estimator.gap = min(estimator.gap + 1, 10000)
     else:
-        if known:
-            _remember(estimator, forecast)
+        if estimator.blind == 0:
+            _remember(estimator, _forecast(estimator))
         estimator.blind = max(estimator.blind - 1, 0)
         estimator.gap = 0
+
+
+@kernel
+def estimate(estimator: Estimator, ports: Ports, actuator: Actuator, trim: Vector) -> bool:
+    """`innovate` and `correct`."""
+    known = innovate(estimator, ports, actuator, trim)
+    correct(estimator, ports, False)
     return known
 
 

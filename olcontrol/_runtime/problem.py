@@ -111,14 +111,15 @@ def pose_loop(
     lower, upper = input_limits(u_min, u_max, plant.m)
     delay, slew = _checks.count(delay, "delay", least=0), slew_limit(du_max, plant.m)
     Q = _checks.semidefinite(Q, "Q", plant.p)
-    checked = _checked_base(base, plant, delay)
+    checked = _checked_base(base, plant, delay, sys.dt == 0)
     regulator = solve_lqr(plant, plant.sensor.T @ Q @ plant.sensor, R)
-    L = observer_gain(plant, Q)
-    loop = Loop(Q, L, lqg_law(regulator, L, delay) if checked is None else checked)
+    if checked is None:
+        checked = lqg_law(regulator, observer_gain(plant, Q), delay)
+    loop = Loop(Q, observer_gain(plant, Q, regulator.R), checked)
     return Problem(regulator, lower, upper, delay, slew, loop)
 
 
-def _checked_base(base: Any, plant: Plant, delay: int) -> Law | Function | None:
+def _checked_base(base: Any, plant: Plant, delay: int, continuous: bool) -> Law | Function | None:
     """The base, if it stabilises the plant. None if there is none, and the plant needs one."""
     if base is None:
         if spectral_radius(plant.A) >= STABLE:
@@ -128,12 +129,13 @@ def _checked_base(base: Any, plant: Plant, delay: int) -> Law | Function | None:
         function = checked_copy(base, plant)
         require_stabilising(function, plant, delay)
         return function
-    law = as_law(base, plant).widened(delay * plant.m)
+    prompt = as_law(base, plant, continuous=continuous)
+    law = prompt.widened(delay * plant.m)
     if (radius := loop_radius(plant, delay, law)) < STABLE:
         return law
     if loop_radius(plant, delay, -law) < STABLE:
         cause = "With the other sign it would: base is in negative feedback, so pass -base."
-    elif delay and loop_radius(plant, 0, as_law(base, plant)) < STABLE:
+    elif delay and loop_radius(plant, 0, prompt) < STABLE:
         cause = f"It would without delay={delay}: check the delay, or lower the gain."
     else:
         cause = (

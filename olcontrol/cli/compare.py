@@ -125,8 +125,8 @@ def _log(arguments: argparse.Namespace, model: Any) -> Job:
         )
     if plant.C is None and arguments.outputs:
         raise ValueError("--outputs is given, but this model measures the state; pass --base too.")
-    if unused := given(arguments, "signals", "lags", "du_max"):
-        raise ValueError(f"--{next(iter(unused)).replace('_', '-')} is not for logs; leave it out.")
+    if arguments.signals:
+        raise ValueError("--signals is not for logs; leave it out.")
     if arguments.resample:
         raise ValueError(
             "--resample would turn interpolation error in a log into false disturbances; "

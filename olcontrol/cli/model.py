@@ -8,7 +8,7 @@ from typing import Any
 
 PLANT = ("dt", "discrete", "A", "B", "C", "E", "F", "base", "variants")
 READ = (*PLANT, "Q", "R", "u_min", "u_max")  # The keywords of `read_model`.
-DESIGN = ("delay", "forgetting", "lags", "du_max")
+DESIGN = ("delay", "forgetting", "lags", "du_max", "authority", "envelope")
 
 
 def values(text: str) -> Any:
@@ -41,6 +41,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--u-min", type=values, metavar="U", help="lower input limits")
     add("--u-max", type=values, metavar="U", help="upper input limits")
     add("--du-max", type=values, metavar="U", help="the most that an input changes in one step")
+    add("--authority", type=values, metavar="U", help="the most that is added to the base's input")
+    add("--envelope", type=values, metavar="Y", help="the error past which the base runs alone")
     add("--lags", type=int, help="plain lags in the filter bank (default: chosen)")
     add("--delay", type=int, default=0, metavar="STEPS", help="a known input delay")
     add("--forgetting", type=float, metavar="F", help="the weight that old data keeps each step")

@@ -99,6 +99,8 @@ def design(
     lags: int | None = None,
     du_max: ArrayLike | None = None,
     plant_names: bool = False,
+    authority: ArrayLike | None = None,
+    envelope: ArrayLike | None = None,
 ) -> FTRLController:
     """Design LQR for the cost x'Qx + u'Ru, and put the learning feed-forward on top of it.
 
@@ -134,6 +136,12 @@ def design(
         The most that each input changes in one step.
     plant_names : bool
         Label `to_ss` and `to_iosystem` with the plant's state and input names, not x[i] and u[i].
+    authority : float or array_like, shape (m,), optional
+        The most by which each input may differ from what the base, run on the real measurements,
+        would send. It bounds the harm of any wrong model. Moving the correction is then charged.
+    envelope : float or array_like, optional
+        The error past which the base runs alone: for each measurement, or one number for all that
+        Q weighs.
 
     Returns
     -------
@@ -155,7 +163,8 @@ def design(
     0.7
     """
     problem = pose(sys, Q, R, dt, E, u_min, u_max, delay, du_max)
-    return FTRLController(configure(problem, forgetting, variants, signals, lags, sys, plant_names))
+    learner = forgetting, variants, signals, lags, sys, plant_names, authority, envelope
+    return FTRLController(configure(problem, *learner))
 
 
 def improve(
@@ -173,6 +182,8 @@ def improve(
     du_max: ArrayLike | None = None,
     delay: int = 0,
     forgetting: float = FORGETTING,
+    authority: ArrayLike | None = None,
+    envelope: ArrayLike | None = None,
 ) -> ImprovedController:
     """Keep your controller, and learn on top of it to lower the cost y'Qy + u'Ru.
 
@@ -190,7 +201,7 @@ def improve(
         stable plant open, and gives any other an LQG controller.
     Q : array_like
         Output weight: shape (p, p), its diagonal, or a number for a multiple of I.
-    R, dt, variants, signals, lags, u_min, u_max, du_max, delay, forgetting
+    R, dt, variants, signals, lags, u_min, u_max, du_max, delay, forgetting, authority, envelope
         As in `design`.
 
     Returns
@@ -214,7 +225,8 @@ def improve(
     True
     """
     problem = pose_loop(sys, base, Q, R, dt, None, None, u_min, u_max, delay, du_max)
-    return ImprovedController(configure(problem, forgetting, variants, signals, lags, sys, True))
+    learner = forgetting, variants, signals, lags, sys, True, authority, envelope
+    return ImprovedController(configure(problem, *learner))
 
 
 def design_paper(

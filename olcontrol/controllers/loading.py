@@ -10,26 +10,43 @@ from olcontrol._addon.storage import MARK
 from olcontrol._engine import controller as engine
 from olcontrol._engine.storage.format import check_base
 from olcontrol._runtime import archive
-from olcontrol._runtime.callables import Function, copied
+from olcontrol._runtime.callables import (
+    Function,
+    changed_settings,
+    checked_copy,
+    copied,
+    require_stabilising,
+)
+from olcontrol.linear.model_warnings import warn
 
 
 def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
     """Read the controller or add-on that ``save`` wrote to ``path``.
 
     It resumes bit for bit, or with all that it had learned if an older format holds it. If it sits
-    on a callable, pass that again as ``base``, in its first state.
+    on a callable, pass that again as ``base``, in its first state. Its numbers are replaced by the
+    saved ones, with a warning if a gain differs.
 
     Raises
     ------
     ValueError
-        If the file is damaged, or was written by a newer release.
+        If the file is damaged, was written by a newer release, or ``base`` is unstable.
     """
     arrays = archive.read(path)
     check_base(path, arrays, base)
     base = None if base is None else copied(base)
     try:
-        return addon.restored(arrays) if MARK in arrays else engine.restored(arrays, base)
+        controller = addon.restored(arrays) if MARK in arrays else engine.restored(arrays, base)
     except KeyError as error:
         raise archive.damaged(path, f"{error} is missing") from None
     except (ValueError, TypeError, IndexError) as error:
         raise archive.damaged(path, error) from None
+    if base is not None:
+        problem, saved = controller._problem, controller._bases[0]
+        require_stabilising(checked_copy(base, problem.plant), problem.plant, problem.delay)
+        if names := changed_settings(base, saved, problem.plant):
+            warn(
+                f"base differs from the one saved in {path}, in {', '.join(names)}. The file's "
+                "values replace the given ones. To run a retuned base, call improve again."
+            )
+    return controller

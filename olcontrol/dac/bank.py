@@ -101,6 +101,27 @@ def advance_bank(bank: Bank, z: Vector, feed: Vector) -> None:
 
 
 @kernel
+def transpose_bank(bank: Bank, row: Vector) -> None:
+    """row = row Az, for the Az of `long_bank`, or zero for a bank of one filter."""
+    lags = len(row) - SLOW
+    if lags <= 0:
+        row[0] = 0.0
+        return
+    passed = 0.0
+    for k in range(SLOW):
+        f = SLOW - 1 - k
+        own = row[lags + f]
+        row[lags + f] = bank.poles[f] * own + bank.onward[f] * passed
+        passed = own - bank.back[f] * passed
+    later = 0.0
+    for k in range(lags):
+        own = row[lags - 1 - k]
+        row[lags - 1 - k] = later
+        later = own
+    row[min(TAP, lags) - 1] += bank.gain * passed
+
+
+@kernel
 def _far_lags(banks: Matrix, sums: Vector, keep: float, weights: Vector, width: int) -> None:
     """The part of `advance_banks` for the lags beyond the tap."""
     first = TAP * width

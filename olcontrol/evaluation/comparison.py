@@ -58,12 +58,14 @@ def compare(
     signals: ArrayLike | None = None,
     lags: int | None = None,
     du_max: ArrayLike | None = None,
+    authority: ArrayLike | None = None,
+    envelope: ArrayLike | None = None,
 ) -> Comparison:
     """See how much learning saves on a record, beside tuned baselines and the best possible.
 
     Parameters
     ----------
-    sys, Q, R, dt, E, u_min, u_max, delay, forgetting, variants, lags, du_max
+    sys, Q, R, dt, E, u_min, u_max, delay, forgetting, variants, lags, du_max, authority, envelope
         As in `design`, or in `improve` if outputs are measured. Each variant is also run.
     disturbance : array_like, shape (q, T) or (T, q)
         One signal per column of E and F. With neither, one per state or output that is measured.
@@ -91,6 +93,7 @@ def compare(
     w, n = state_disturbance(problem.plant, disturbance), problem.plant.n
     start = np.zeros(n) if x0 is None else _checks.vector(x0, "x0", n)
     learning = {"variants": variants, "signals": signals, "lags": lags}
+    learning |= {"authority": authority, "envelope": envelope}
     return run_all(problem, w, start, forgetting, controllers, paper, progress, **learning)
 
 
@@ -105,9 +108,9 @@ def run_all(
     logged: Trajectory | None = None,
     variants: Any = None,
     signals: ArrayLike | None = None,
-    lags: int | None = None,
+    **learning: Any,
 ) -> Comparison:
-    """`compare` on a checked problem and record."""
+    """`compare` on a checked problem and record. The last keywords are for the learner alone."""
     own, rivals, told = (
         dict(controllers or {}),
         tuning.rivals(problem),
@@ -121,7 +124,7 @@ def run_all(
     if paper:
         own = {"paper": _paper_controller(problem)} | own
     plants = checked_variants(problem, variants)
-    learner = learning_controller(configure(problem, forgetting, plants, told.shape[1], lags))
+    learner = learning_controller(configure(problem, forgetting, plants, told.shape[1], **learning))
     players = {problem.base_name: base_alone(problem), "ftrl": learner} | own
     played = (len(players) + len(rivals)) * (1 + len(plants)) + 2
     work = sum(rivals.values()) * min(len(w), tuning.TUNING_ROWS) + played * len(w)

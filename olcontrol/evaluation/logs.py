@@ -58,6 +58,10 @@ def compare_log(
     base: Any = "lqr",
     x_ref: ArrayLike | None = None,
     u_ref: ArrayLike | None = None,
+    lags: int | None = None,
+    du_max: ArrayLike | None = None,
+    authority: ArrayLike | None = None,
+    envelope: ArrayLike | None = None,
 ) -> Comparison:
     """`compare` on the disturbance recovered from a log, with the log itself as the row "logged".
 
@@ -72,11 +76,13 @@ def compare_log(
         What ``step`` was given at each row, or one value for all. Both are zero if left out.
     sys, Q, R, dt, u_min, u_max, delay, forgetting, controllers, paper, progress, base
         As in `compare`.
+    lags, du_max, authority, envelope
+        Likewise.
     """
     limits: dict[str, Any] = {"dt": dt, "u_min": u_min, "u_max": u_max, "delay": delay}
     if isinstance(base, str) and not measures_outputs(sys, None):
         sys, limits["dt"] = replace(as_plant(sys, dt), E=None), None
-    problem = pose_either(sys, base, Q, R, **limits)
+    problem = pose_either(sys, base, Q, R, du_max=du_max, **limits)
     plant = problem.plant
     y, inputs = _log(plant, x, u)
     aim, hold = _reference(x_ref, "x_ref", y), _reference(u_ref, "u_ref", inputs)
@@ -97,7 +103,8 @@ def compare_log(
     logged = Trajectory(error.T, effort.T, plant.dt)
     if not whole:
         logged = replace(logged, x=np.full((plant.n, len(y)), np.nan), y=error.T)
-    result = run_all(problem, w, x0, forgetting, controllers, paper, progress, logged)
+    learning: dict[str, Any] = {"lags": lags, "authority": authority, "envelope": envelope}
+    result = run_all(problem, w, x0, forgetting, controllers, paper, progress, logged, **learning)
     result._misfit, result._under_base = misfit, audit.follows(effort[rows], expected)
     return result
 

@@ -42,6 +42,8 @@ def sweep(
     variants: Any = None,
     signals: Callable[[int], ArrayLike] | ArrayLike | None = None,
     lags: int | None = None,
+    authority: ArrayLike | None = None,
+    envelope: ArrayLike | None = None,
     **plant: Any,
 ) -> Study:
     """Run every controller under every fault for every seed.
@@ -51,7 +53,7 @@ def sweep(
 
     Parameters
     ----------
-    sys, Q, R, base, variants, lags, **plant
+    sys, Q, R, base, variants, lags, authority, envelope, **plant
         As in `compare`; the keywords are dt, E, F, u_min, u_max, du_max and delay.
     disturbance : callable or array_like
         ``disturbance(seed)`` returns a record, as for `compare`. A fixed record is used as it is,
@@ -84,7 +86,9 @@ def sweep(
     w, told = (
         _record(problem, disturbance, signals, numbers[0]) if known else (np.zeros((0, 0)),) * 2
     )
-    learner = learning_controller(configure(problem, FORGETTING, variants, told.shape[1], lags))
+    learning = FORGETTING, variants, told.shape[1], lags
+    config = configure(problem, *learning, authority=authority, envelope=envelope)
+    learner = learning_controller(config)
     players: dict[str, Any] = {problem.base_name: base_alone(problem), "ftrl": learner}
     players |= controllers or {}
     if "fxlms" in rivals(problem) and "fxlms" not in players:

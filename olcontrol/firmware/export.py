@@ -17,7 +17,7 @@ from olcontrol._codegen.c.functions import translate
 from olcontrol._codegen.c.program import Program
 from olcontrol._engine import status, step
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, shadows, watchdog
+from olcontrol._engine.safety import ledger, limiter, shadows, watchdog
 from olcontrol._engine.state import Engine
 from olcontrol._runtime import ports
 from olcontrol.linear.feedback import Law
@@ -31,6 +31,9 @@ _EVENTS = {  # By their names in C.
     "RESTORED": watchdog.RESTORED,
     "OVERDRAWN": ledger.OVERDRAWN,
     "REPAID": ledger.REPAID,
+    "OUTSIDE": limiter.OUTSIDE,
+    "CHATTER": limiter.CHATTER,
+    "RESUMED": limiter.RESUMED,
 }
 _HEADERS = ("math", "string", "stdint", "stddef", "stdio", "stdlib", "features", "limits", "time")
 

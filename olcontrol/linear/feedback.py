@@ -33,20 +33,50 @@ class Law:
         return Law(self.A, B, self.C, D)
 
 
+def integral_action(law: Law) -> tuple[Array, Array]:
+    """H and U. Each y adds H y to C z for good, and z + U s has s more in C z for good.
+
+    Both are zero unless the law has integrators, and no pole that grows.
+    """
+    none = np.zeros_like(law.D), np.zeros_like(law.C.T)
+    poles = np.linalg.eigvals(law.A)
+    count = int(np.sum(np.abs(poles - 1) < 1e-6))
+    if not count or np.abs(poles).max() > 1 + 1e-6:
+        return none
+    from scipy.linalg import matrix_balance, schur
+
+    A, scale = matrix_balance(law.A, permute=False)
+    right, left = (
+        schur(each, sort=lambda re, im: abs(complex(re, im) - 1) < 1e-6)[1][:, :count]
+        for each in (A, A.T)
+    )
+    right, left = scale @ right, np.linalg.solve(scale, left)
+    seen = law.C @ right
+    sizes = np.linalg.norm(seen, axis=1) + 1e-300
+    entry = np.linalg.solve(left.T @ right, left.T @ law.B)
+    return seen @ entry, right @ np.linalg.pinv(seen / sizes[:, None], 1e-9) / sizes * (
+        sizes > 1e-200
+    )
+
+
 def static_law(gain: Array) -> Law:
     """u = -gain y."""
     return Law(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)
 
 
-def as_law(base: Any, plant: Plant, name: str = "base") -> Law:
-    """Check a python-control system or a gain. A continuous system is sampled by Tustin's rule."""
+def as_law(base: Any, plant: Plant, name: str = "base", continuous: bool = False) -> Law:
+    """Check a python-control system or a gain. A continuous system is sampled by Tustin's rule.
+
+    A python-control system with dt=None is ``continuous`` if the plant was. SciPy's always is.
+    """
     if isinstance(base, Law):
         law = base
     elif hasattr(base, "dt"):
         sys = state_space(base, name)
         law = Law(*(_checks.real_array(getattr(sys, key), f"{name}.{key}") for key in "ABCD"))
         if len(law.A):
-            law = _sampled(law, sys.dt, plant.dt, name)
+            unsampled = sys.dt is None and (continuous or not hasattr(sys, "ninputs"))
+            law = _sampled(law, 0 if unsampled else sys.dt, plant.dt, name)
     else:
         gain = _checks.real_array(base, name)
         if gain.ndim < 2 and gain.size == plant.m * plant.p and 1 in (plant.m, plant.p):

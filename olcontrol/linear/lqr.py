@@ -70,14 +70,18 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     Q = _checks.semidefinite(Q, "Q", plant.n)
     R = _checks.semidefinite(R, "R", plant.m, definite=True)
     failures = []
-    for scale, method in product((np.ones(plant.n), _state_sizes(plant)), ("scipy", "slycot")):
+    unit = 1 / np.sqrt(np.diag(R))  # Of each input.
+    scalings = (np.ones(plant.n), np.ones(plant.m)), (_state_sizes(plant, unit), unit)
+    for (scale, units), method in product(scalings, ("scipy", "slycot")):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The result is checked instead.
                 rows = scale[:, None]
                 A, B, weight = plant.A / rows * scale, plant.B / rows, Q * (rows * scale)
-                K, P, _ = control.dlqr(A, B, weight, R, method=method)
-                K, P = K / scale, P / (rows * scale)
+                K, P, _ = control.dlqr(
+                    A, B * units, weight, R * np.outer(units, units), method=method
+                )
+                K, P = units[:, None] * K / scale, P / (rows * scale)
                 regulator = _verified(Regulator(plant, Q, R, np.array(K), (P + P.T) / 2))
         except (ValueError, ArithmeticError, RuntimeError, ImportError) as error:
             failures.append(f"{method}: {' '.join(str(error).split())}")
@@ -93,9 +97,9 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     )
 
 
-def _state_sizes(plant: Plant) -> Array:
+def _state_sizes(plant: Plant, unit: Array) -> Array:
     """How far the inputs move each state in a few steps, as a unit for it."""
-    response, sizes = plant.B, np.zeros(plant.n)
+    response, sizes = plant.B * unit, np.zeros(plant.n)
     step = plant.A / max(spectral_radius(plant.A), 1)
     for _ in range(min(2 * plant.n, 100)):
         sizes, response = sizes + np.abs(response).sum(axis=1), step @ response

@@ -14,6 +14,7 @@ from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.plant import Plant, checked_plant
 
 INPUT_NOISE = 0.1  # What the observer assumes, at the plant's median gain, over the output noise.
+MOST_NOISE = 1.0  # Over that of the observer which is dual to LQR.
 
 
 def state_space(sys: Any, name: str) -> Any:
@@ -69,10 +70,11 @@ def frequency_response(A: Array, B: Array, C: Array, angles: Array) -> Any:
     return np.array([C @ np.linalg.solve(np.exp(1j * w) * identity - A, B) for w in angles])
 
 
-def observer_gain(plant: Plant, Q: Array) -> Array:
+def observer_gain(plant: Plant, Q: Array, R: Array | None = None) -> Array:
     """L in x = xp + L (y - C xp): a Kalman gain, for noise levels that suit the plant's own scale.
 
     Any stabilising L gives the learner the same class of controllers. A good one needs fewer lags.
+    Given R, it is not much quicker than LQR, or the innovation would be all amplified noise.
     """
     from scipy.linalg import solve_discrete_are
 
@@ -85,6 +87,7 @@ def observer_gain(plant: Plant, Q: Array) -> Array:
         own = np.median(gains.sum(axis=2), axis=0)
         weights = np.where(weights > 0, weights, (weights @ own or 1) / np.where(own > 0, own, 1))
     reach = np.median(np.einsum("i,wij->wj", weights, gains), axis=0)
+    reach = np.maximum(reach, 0 if R is None else INPUT_NOISE / MOST_NOISE * np.diag(R))
     entry = B * np.sqrt(INPUT_NOISE / np.where(reach > 0, reach, 1))
     seen = np.sqrt(weights)[:, None] * C
     for spread in (0, 1e-9, 1e-4):  # A mode that the input hardly reaches needs noise of its own.

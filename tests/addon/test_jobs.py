@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from closed import closed
 from mishaps import detuned, twinned
+from random_loops import closed
 from simulators import job
 
 import olcontrol

@@ -13,10 +13,10 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
 
 WINDOW = 64  # Steps over which the recent energy is averaged.
-OUTLIER_RATIO = (
-    100.0  # A sample with more than this many times the recent energy is cut down to it,
-)
-MAX_OUTLIERS = 2  # unless more than this many come in a row. One bad reading spoils two.
+OUTLIER_RATIO = 100.0  # A sample with more than so many times the recent energy is cut down.
+# The observer sets so many aside in a row. It follows the next, as a jump in the state, which is
+# cut down too. Any after that are a new level.
+MAX_OUTLIERS = 2
 NEGLIGIBLE = 1e-8  # Share of the energy below which a new direction is ignored.
 
 
@@ -31,7 +31,7 @@ class Channels(Part):
     dual: Matrix = state("p", "capacity")
     level: float = state()
     samples: int = state(most=WINDOW)
-    outlier_run: int = state(most=MAX_OUTLIERS + 1)
+    outlier_run: int = state(most=MAX_OUTLIERS + 2)
     outliers: Count = state()
     initial_outlier: int = scratch()
     d: Vector = scratch("capacity")
@@ -52,9 +52,9 @@ def limit_outlier(channels: Channels, e: Vector) -> float:
         channels.level = energy
     most = OUTLIER_RATIO * channels.level
     channels.outlier_run = (
-        min(channels.outlier_run + 1, MAX_OUTLIERS + 1) if energy > most > 0.0 else 0
+        min(channels.outlier_run + 1, MAX_OUTLIERS + 2) if energy > most > 0.0 else 0
     )
-    if 0 < channels.outlier_run <= MAX_OUTLIERS:
+    if 0 < channels.outlier_run <= MAX_OUTLIERS + 1:
         channels.outliers += 1
         blend(e, math.sqrt(channels.level / energy), 0.0, e)
         return channels.level

@@ -26,7 +26,10 @@ BLOCK_ROWS = 3  # The most rows that are factored in one pass.
 
 
 class FTRLSolver(Part):
-    """Column ``k m + j`` of ``gains`` gives candidate k's input j. Candidate 0 is zero."""
+    """Column ``k m + j`` of ``gains`` gives candidate k's input j. Candidate 0 is zero.
+
+    The last m columns are the forecaster's.
+    """
 
     m: int = setting()
     p: int = setting()
@@ -177,6 +180,14 @@ def _write_row(ftrl: FTRLSolver, statistics: Statistics) -> None:
 
 
 @kernel
+def finish_row(row: Vector, least: float) -> None:
+    """Scale a row of a Cholesky factor, and invert its diagonal. Zero a dependent one."""
+    scale = 1.0 / math.sqrt(row[0]) if row[0] > least else 0.0
+    blend(row, scale, 0.0, row)
+    row[0] = scale
+
+
+@kernel
 def _factor_row(ftrl: FTRLSolver, first: int) -> None:
     """One row of U in U'U = H, with inv(U') b beside it. A dependent feature is left out.
 
@@ -192,9 +203,7 @@ def _factor_row(ftrl: FTRLSolver, first: int) -> None:
         column[k - first] = -ftrl.work[k, i]
     if i > first:
         combine_long(out, 1.0, column, ftrl.work[first:, i:])
-    scale = 1.0 / math.sqrt(out[0]) if out[0] > least else 0.0
-    blend(out, scale, 0.0, out)
-    out[0] = scale  # The inverse of the diagonal.
+    finish_row(out, least)
     ftrl.row = i + 1
 
 

@@ -32,6 +32,7 @@ class Mixture(Part):
     width: int = setting()  # candidates m
     limits: int = setting()  # Whether any input has a limit.
     forgetting: float = setting()
+    pace: float = setting()  # The share of the way to the weights that those played go in a step.
     log_count: float = setting()  # The log of the number of candidates.
     loop: Matrix = setting("joined", "n")  # [F B]'
     feedback: Matrix = setting("n", "m")  # K'
@@ -43,6 +44,7 @@ class Mixture(Part):
     departures: Vector = state("candidates")
     losses: Vector = state("candidates")
     weights: Vector = state("candidates")
+    played: Vector = state("candidates")
     gap: float = state()
     savings: float = state()  # How far the mixture is ahead of the base.
     proposals: Vector = scratch("width")
@@ -122,10 +124,11 @@ def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float
         mixture.efforts[k] = min(effort, most)
         if effort > most:
             blend(proposal, math.sqrt(most / effort), 0.0, proposal)
+    blend(mixture.played, 1.0 - mixture.pace, mixture.pace, mixture.weights)
     for j in range(mixture.m):
         v[j] = 0.0
         for k in range(mixture.candidates):
-            v[j] += mixture.weights[k] * mixture.proposals[k * mixture.m + j]
+            v[j] += mixture.played[k] * mixture.proposals[k * mixture.m + j]
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 When the learner cancels a disturbance well, the output is small and the input is not. A dead
 actuator and no disturbance would look the same, and the ledger's account for that fault would hold
-the learner back for good. So compare the two hypotheses by their prediction errors.
+the learner back for good. So compare the two hypotheses by their prediction errors. Under a
+smooth input those are alike, so also watch whether the error grows when the ledger cuts the input.
 """
 
 from __future__ import annotations
@@ -14,6 +15,9 @@ from olcontrol._engine.safety.whitening import WhiteningFilter, record, refit
 
 UNKNOWN, ALIVE, DEAD = 0, 1, 2  # Verdicts.
 RATIO = 2.0  # A hypothesis with this many times the prediction error is rejected.
+RISE = 8.0  # If y'Qy grows so much when the feed-forward is cut, the feed-forward was acting.
+SHOWN_STEPS = 5000  # For so long, only clear evidence overturns that.
+SHORT, LONG = 12.0, 200.0  # Steps in its recent mean, and in that before the cut.
 
 
 class DeadActuatorTest(Part):
@@ -26,6 +30,9 @@ class DeadActuatorTest(Part):
     both: int = setting()  # n + p
     response: Matrix = setting("joined", "both")  # (u, error) to the next (error, innovation).
     error: Vector = state("joined")  # What the observer gets wrong if the input does nothing.
+    recent: float = state()  # The mean of y'Qy,
+    before: float = state()  # and its mean at full trust.
+    shown: int = state(most=SHOWN_STEPS)  # Steps left for which that rise counts.
     verdict: int = state(most=DEAD)
     work: Vector = scratch("both")
 
@@ -58,5 +65,18 @@ def compare_hypotheses(
         dead_actuator.verdict = ALIVE
     elif if_alive > RATIO * if_dead and refuted:
         dead_actuator.verdict = DEAD
+    elif dead_actuator.shown > 0 and if_alive < RATIO * if_dead:
+        dead_actuator.verdict = ALIVE
     elif (if_dead / if_alive if dead_actuator.verdict == ALIVE else if_alive / if_dead) < 0.9:
         dead_actuator.verdict = UNKNOWN
+
+
+@kernel
+def follow_error(dead_actuator: DeadActuatorTest, size: float, trust: float) -> None:
+    """Take in y'Qy, and the ledger's trust."""
+    dead_actuator.recent += (size - dead_actuator.recent) / SHORT + SMALLEST * SMALLEST
+    dead_actuator.shown = max(dead_actuator.shown - 1, 0)
+    if trust == 1.0:
+        dead_actuator.before += (size - dead_actuator.before) / LONG + SMALLEST * SMALLEST
+    elif dead_actuator.verdict == UNKNOWN and dead_actuator.recent > RISE * dead_actuator.before:
+        dead_actuator.shown = SHOWN_STEPS

@@ -84,3 +84,9 @@ def settle(ledger: Ledger, cost: float, costs: Vector, verdict: int) -> int:
         ledger.overdrawn = 0
         return REPAID
     return 0
+
+
+@kernel
+def write_off_saving(ledger: Ledger) -> None:
+    """The model has been shown to be wrong, and with it the base's cost that it implied."""
+    ledger.base_cost = min(ledger.base_cost, ledger.cost)

@@ -3,7 +3,8 @@
     y_i = y - C_i delta_i      u_i = base_i(y_i)      delta_i <- A_i delta_i + B_i (u - u_i)
 
 Shadow 0 is on the model. For `improve` one more row follows the shadows: the plan, which is the
-base on the model with no disturbance at all. It is a shadow of a loop that rests at zero.
+base on the model with no disturbance at all. It is a shadow of a loop that rests at zero. Where
+the correction is limited, a last row has no plant: it is the base on the real measurements.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, flush,
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._codegen.products import combine_long
-from olcontrol._runtime.actuator import Actuator, enqueue
+from olcontrol._runtime.actuator import Actuator, enqueue, hold_integral
 from olcontrol._runtime.ports import Ports
 
 MAX_EXTRA_DELAY = 2  # The longest extra delay that a shadow's actuator may have.
@@ -23,7 +24,9 @@ class Shadows(Part):
     """A shadow's plant is one of the stacked models, behind an actuator with a fault of its own."""
 
     count: int = setting()
-    rows: int = setting()  # count, and the plan if there is one.
+    rows: int = setting()  # count, the plan if there is one, and the direct row.
+    plan: int = setting()  # Its row, or -1.
+    direct: int = setting()  # Whether there is a direct row.
     m: int = setting()
     p: int = setting()
     length: int = setting()  # Of the actuator's line.
@@ -44,6 +47,9 @@ class Shadows(Part):
     lag: Vector = setting("rows")
     late: Vector = setting("rows")
     law: Matrix = setting("law_in", "law_out")  # (y, in transit, memory) to (-u, next memory).
+    integrates: int = setting()  # m if the base is linear, integrates and is limited; else 0.
+    integral: Matrix = setting("integrates", "p")  # See `hold_integral`.
+    unwind: Matrix = setting("integrates", "memory")
     diagonal: int = setting()  # Whether Q and R are.
     Q: Matrix = setting("p", "p")
     R: Matrix = setting("m", "m")
@@ -82,11 +88,11 @@ def observe(shadows: Shadows, ports: Ports, actuator: Actuator, trim: Vector) ->
     """Work out what each copy of the base measures now."""
     m = shadows.m
     for i in range(shadows.rows):
-        real = 1.0 if i < shadows.count else 0.0
+        real = 0.0 if i == shadows.plan else 1.0
         if actuator.steps == 0:
             blend(shadows.lines[i], 0.0, 1.0, actuator.line)
-        else:
-            _advance(shadows, i, actuator.line if i < shadows.count else trim)
+        elif shadows.order[i] > 0.0:
+            _advance(shadows, i, trim if i == shadows.plan else actuator.line)
         seen = shadows.inputs[i]
         delta = shadows.delta[i, m : m + int(shadows.order[i])]
         if shadows.hidden > 0:
@@ -110,6 +116,12 @@ def run_linear_base(shadows: Shadows) -> None:
 
 
 @kernel
+def output_cost(shadows: Shadows, error: Vector) -> float:
+    """y'Qy, for this error."""
+    return quadratic(shadows.Q, error[: shadows.p], shadows.weighted)
+
+
+@kernel
 def stage_cost(shadows: Shadows, error: Vector, u: Vector, u_ref: Vector) -> float:
     """The cost of one step, from the output's error and the input."""
     for j in range(shadows.m):
@@ -122,7 +134,7 @@ def stage_cost(shadows: Shadows, error: Vector, u: Vector, u_ref: Vector) -> flo
             total += shadows.Q[k, k] * error[k] * error[k]
         return total
     effort = quadratic(shadows.R, shadows.work[: shadows.m], shadows.weighted)
-    return effort + quadratic(shadows.Q, error[: shadows.p], shadows.weighted)
+    return effort + output_cost(shadows, error)
 
 
 @kernel
@@ -131,7 +143,10 @@ def commit(shadows: Shadows, ports: Ports, actuator: Actuator) -> None:
     for i in range(shadows.rows):
         u = shadows.u[i, : shadows.m]
         blend(u, -1.0, 1.0, ports.u_ref)
-        enqueue(actuator, shadows.lines[i], u)
+        for j in range(shadows.integrates):
+            shadows.work[j] = u[j]
+        if enqueue(actuator, shadows.lines[i], u) and shadows.integrates > 0:
+            hold_integral(shadows.inputs[i], shadows.integral, shadows.unwind, shadows.work, u)
         shadows.costs[i] = stage_cost(shadows, shadows.inputs[i], u, ports.u_ref)
 
 

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._engine.config import MOST_LAGS, MOST_SIGNALS, Config
+from olcontrol._engine.config import (
+    FEWEST_DIRECTIONS,
+    MOST_DIRECTIONS,
+    MOST_LAGS,
+    MOST_SIGNALS,
+    Config,
+)
 from olcontrol._engine.safety.shadows import MAX_EXTRA_DELAY
 from olcontrol._engine.state import Engine
 from olcontrol._engine.storage import migration
@@ -23,6 +29,7 @@ from olcontrol.linear.plant import Plant, checked_plant
 from olcontrol.linear.robustness_penalty import Penalty
 
 _LIMITS = ("u_min", "u_max", "du_max")
+_OPTIONAL = ("authority", "envelope", "periods")
 
 
 def _named(prefix: str, holder: Any, names: Any) -> dict[str, Array]:
@@ -41,7 +48,8 @@ def write(
         **_named("", problem.regulator, "QRKP"),
         **_named("", problem, (*_LIMITS, "delay")),
         **_named("", config, ("forgetting", "signals", "lags", "faults", "outputs", "inputs")),
-        **_named("", config, ["named"]),
+        **_named("", config, ("named", "directions", "direct", "smooth")),
+        **_named("", config, [name for name in _OPTIONAL if getattr(config, name) is not None]),
         **_named("leak.", config.penalty, "ABKS"),
         **saved_state(engine),
     }
@@ -109,6 +117,10 @@ def config_from(arrays: dict[str, Array], base: Function | None) -> Config:
         tuple(map(str, arrays["outputs"])),
         tuple(map(str, arrays["inputs"])),
         bool(arrays["named"]),
+        int(np.clip(arrays.get("directions", 0), FEWEST_DIRECTIONS, MOST_DIRECTIONS)),
+        direct=bool(arrays.get("direct", False)),
+        smooth=bool(arrays.get("smooth", False)),
+        **{name: np.array(arrays[name], float) for name in _OPTIONAL if name in arrays},
     )
 
 
@@ -126,8 +138,10 @@ def restore(
         if arrays["version"] <= 4:
             arrays = migration.from_version_4(arrays, engine)
         if arrays["version"] <= 5:
-            arrays = migration.from_version_5(arrays)
+            arrays = migration.from_version_5(arrays, engine)
         archive.restore(saved_state(engine), arrays)
+    if arrays["version"] <= 5:
+        migration.skip_start(engine)
     engine.require_in_range()
     for i, duplicate in enumerate(bases):
         own = {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"copy{i}.")}

@@ -1,6 +1,7 @@
 """Read older formats into today's parts.
 
-Version 5 kept one fading score for the watchdog's and the probe's evidence against the model.
+Version 5 had no forecaster, limiter or origin. It kept one fading score for the watchdog's and the
+probe's evidence against the model.
 
 Version 4 had no spectral change test.
 
@@ -15,14 +16,15 @@ no ledger: those start now, from the saved state and the saved level of the cost
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol._codegen.part import Part
-from olcontrol._engine.build import augment, projections
 from olcontrol._engine.config import Config, configure
+from olcontrol._engine.learning.build import augment, projections
 from olcontrol._engine.learning.channels import WINDOW
 from olcontrol._engine.safety import ledger
 from olcontrol._engine.safety.probe import REJECTED_STEPS
@@ -60,15 +62,39 @@ def from_pickle(state: dict[str, Any]) -> tuple[Config, dict[str, Array]]:
     return config, dict(flattened("state", state["_parts"]), version=np.asarray(5))
 
 
-def from_version_5(arrays: dict[str, Array]) -> dict[str, Array]:
-    """The arrays as version 6 has them."""
+def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
+    """The arrays as version 6 has them. The forecaster joins the mixture with no weight."""
+    added = (
+        "frame.",
+        "forecaster.",
+        "limiter.",
+        "mixture.played",
+        "alibi.recent",
+        "alibi.before",
+        "alibi.shown",
+    )
+    arrays = _with_zeros(arrays, engine, *added)
     score = arrays["state.watchdog.record"]
     changed = {
         "watchdog.confirmed": CONFIRMED_STEPS * (score > _CONFIRMED),
         "probe.rejected": REJECTED_STEPS * (score > _REJECTED),
         "probe.energy": arrays["state.watchdog.dither"],
+        "limiter.share": 1.0,
+        "limiter.reach": 1.0,
+        "leader.gains": np.pad(arrays["state.leader.gains"], ((0, 0), (0, engine.m))),
     }
+    for name in ("offsets", "previous", "departures", "losses", "weights"):
+        old = arrays[f"state.mixture.{name}"]
+        changed[f"mixture.{name}"] = np.concatenate([old, old[:1] * (name != "weights")])
     return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
+def skip_start(engine: Engine) -> None:
+    """Let a controller from before version 6 carry on at full strength."""
+    engine.limiter.age = int(engine.channels.level > 0)
+    engine.limiter.stride = engine.ledger.budgets[0]
+    engine.mixture.played = engine.mixture.weights
+    engine.limiter.peak = engine.ledger.budgets[0]
 
 
 def from_version_4(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
@@ -108,7 +134,7 @@ def config_from(arrays: dict[str, Array], regulator: Regulator) -> Config:
     if delay < 0:
         raise ValueError("its delay is negative")
     problem = Problem(regulator, next(limits), next(limits), delay, np.full(slew, np.inf))
-    return configure(problem, float(arrays["settings.forgetting"]))
+    return replace(configure(problem, float(arrays["settings.forgetting"])), directions=12)
 
 
 def restore(arrays: dict[str, Array], engine: Engine, config: Config) -> None:
@@ -155,11 +181,12 @@ def _restore_learning(old: dict[str, Any], engine: Engine, config: Config) -> No
     statistics.C[: size * m], statistics.Y[: r * m] = old["C"][places], old["Y"][:n, : r * m].T
     statistics.Z[:, : size * m] = projections(augment(config))[0] @ old["Z"][:, places]
     gains = old["gains"][:size].reshape(size, m, _LANES)[:, :, _KEPT]
-    engine.ftrl.gains[:size] = gains.transpose(0, 2, 1).reshape(size, len(_KEPT) * m)
-    mixture.offsets, mixture.departures = old["offsets"][:, _KEPT].T, old["departure"][_KEPT]
-    mixture.losses, mixture.gap = old["losses"][_KEPT], old["gap"]
-    mixture.weights = old["weights"][_KEPT]
-    mixture.weights[-1] += old["weights"][6]
+    engine.ftrl.gains[:size, :-m] = gains.transpose(0, 2, 1).reshape(size, len(_KEPT) * m)
+    kept = [*_KEPT, 0]  # The forecaster starts as the base, with no weight.
+    mixture.offsets, mixture.departures = old["offsets"][:, kept].T, old["departure"][kept]
+    mixture.losses, mixture.gap = old["losses"][kept], old["gap"]
+    mixture.weights = np.r_[old["weights"][_KEPT], 0]
+    mixture.weights[-2] += old["weights"][6]
     mixture.savings = old["losses"][0] - old["weights"] @ old["losses"]
 
 

@@ -13,7 +13,7 @@ from olcontrol._codegen.algebra import blend, combine, dot
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime import builders
-from olcontrol._runtime.actuator import Actuator, note_applied, send
+from olcontrol._runtime.actuator import Actuator, hold_integral, note_applied, send
 from olcontrol._runtime.controller import OutputFeedback
 from olcontrol._runtime.ports import OK, Ports
 from olcontrol._runtime.problem import Problem
@@ -39,6 +39,10 @@ class FilteredX(Part):
     rate: float = setting()
     leak: float = setting()
     law: Matrix = setting("law_in", "law_out")
+    p: int = setting()
+    integrates: int = setting()  # See `hold_integral`.
+    integral: Matrix = setting("integrates", "p")
+    unwind: Matrix = setting("integrates", "memory")
     loop: Matrix = setting("joined", "outputs")  # (v, state) to (next state, y, weighted y and u).
     weigh: Matrix = setting("costed", "costed")
     inputs: Vector = state("law_in")
@@ -128,7 +132,9 @@ def filtered_x_step(s: FilteredX) -> int:
     _run_base(s)
     if s.size > 0:
         _filter(s)
+    blend(s.work[: s.ports.m], 0.0, 1.0, s.ports.u)
     send(s.actuator, s.ports.u)
+    hold_integral(s.inputs, s.integral, s.unwind, s.work, s.ports.u)
     if s.size > 0:
         _adapt(s)
     return OK
@@ -155,6 +161,8 @@ def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int =
     return FilteredX(
         ports=builders.make_ports(problem, signals),
         actuator=builders.make_actuator(problem),
+        p=p,
+        **builders.integral_fields(problem),
         law_in=len(C) + memory,
         law_out=m + memory,
         memory=memory,

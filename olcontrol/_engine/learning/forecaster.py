@@ -1,0 +1,195 @@
+"""One more candidate for the mixture: forecast the channels, and steer against the forecast.
+
+FTRL's losses stop at the present, though recent inputs have yet to pay. Under a large, smooth
+disturbance that end effect outweighs what cannot be forecast, and FTRL fits it. A regression of the
+channels on their own past, as in `attach`, has no end effect. With phi' = Az phi + b (theta phi),
+the best input against its forecast is a DAC too. The work is spread over several steps.
+
+g is a linear filter of e, so it adds nothing to the forecast of e, and needs next to no ridge
+itself. Its future matters only under a penalty. Every other solve is then for g.
+"""
+
+from __future__ import annotations
+
+from olcontrol._codegen.algebra import EPSILON, LARGEST, SMALLEST, blend, combine, dot, flush
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._codegen.products import combine_long
+from olcontrol._engine.learning.ftrl import finish_row
+from olcontrol._engine.learning.statistics import Statistics, catch_up
+from olcontrol.dac.bank import transpose_bank
+
+RIDGE = 200.0  # On a newest lag, over the variance that cannot be forecast. It grows with the lag.
+GAP_RIDGE = 0.1
+SOONEST, LATEST, AGE = 8, 512, 8.0  # Steps between solves: the samples so far over AGE, if between.
+
+
+class Forecaster(Part):
+    """It uses the first few plain lags of each bank, and its slow filters."""
+
+    m: int = setting()
+    p: int = setting()
+    drivers: int = setting()  # The entries of (e, g).
+    gaps: int = setting()  # Those of g.
+    needs_g: int = setting()
+    extra: int = setting()  # Channels before those of d.
+    channels: int = setting()
+    bounds: int = setting()  # channels + 1
+    features: int = setting()
+    wide: int = setting()  # features + channels
+    horizon: int = setting()
+    weighed: int = setting()  # horizon m
+    fewest: float = setting()  # Samples to wait for.
+    budget: int = setting()  # Multiplications in a step.
+    starts: Vector = setting("bounds")  # Each channel's first feature.
+    places: Vector = setting("features")  # Each feature's place in phi,
+    decay: Vector = setting("features")  # and its weight in the ridge.
+    ahead: Matrix = setting(
+        "weighed", "drivers"
+    )  # Row k m + j: input j for (e, g), k + 1 steps on.
+    direct: Matrix = setting("gaps", "m")  # The input for g now.
+    cross: Matrix = state("channels", "features")  # Sums of each channel times the last phi,
+    squares: Vector = state("channels")  # and of its square.
+    residual: Vector = state("channels")  # What the fit leaves of that sum.
+    active: int = state(most="channels")  # In the solve under way; 0 between solves.
+    for_g: int = state(most=1)  # Whether it is for g, or for the other channels.
+    stage: int = state()
+    since: int = state(most=LATEST)
+    work: Matrix = state("features", "wide")
+    theta: Matrix = state("channels", "features")
+    gain: Matrix = state("m", "features")
+    column: Vector = scratch("wide")
+
+
+@kernel
+def accumulate(forecaster: Forecaster, statistics: Statistics, values: Vector) -> None:
+    """Add the active channels' new values, beside the last phi. V has that phi already."""
+    phi = forecaster.column[: int(forecaster.starts[len(values)])]
+    for a in range(len(phi)):
+        phi[a] = statistics.phi[int(forecaster.places[a])]
+    for c in range(len(values)):
+        blend(forecaster.cross[c, : len(phi)], statistics.forgetting, values[c], phi)
+        forecaster.squares[c] = (
+            statistics.forgetting * forecaster.squares[c] + values[c] * values[c]
+        )
+
+
+@kernel
+def forget(forecaster: Forecaster) -> None:
+    """When V is forgotten."""
+    flush(forecaster.squares, LARGEST * LARGEST)
+    flush(forecaster.residual, LARGEST * LARGEST)
+    forecaster.active = 0
+    for c in range(forecaster.channels):
+        flush(forecaster.cross[c], LARGEST * LARGEST)
+
+
+@kernel
+def _is_target(forecaster: Forecaster, c: int) -> bool:
+    return c < forecaster.gaps if forecaster.for_g else c >= forecaster.gaps
+
+
+@kernel
+def _begin(forecaster: Forecaster, statistics: Statistics, active: int) -> None:
+    """Copy the normal equations, with a ridge that is scaled by the last fit's residual."""
+    size = int(forecaster.starts[active])
+    catch_up(statistics, int(statistics.starts[active]))
+    forecaster.for_g = forecaster.needs_g * (1 - forecaster.for_g)
+    for c in range(active):
+        left = forecaster.residual[c] if forecaster.residual[c] > 0.0 else forecaster.squares[c]
+        ridge = (GAP_RIDGE if forecaster.for_g else RIDGE) * left / statistics.count
+        if _is_target(forecaster, c):
+            forecaster.residual[c] = forecaster.squares[c]
+        for a in range(int(forecaster.starts[c]), int(forecaster.starts[c + 1])):
+            row = forecaster.work[a]
+            place = int(forecaster.places[a])
+            for b in range(a, size):
+                row[b] = statistics.V[int(forecaster.places[b]), place]
+            row[a] += max(1e-10, 16.0 * EPSILON) * row[a] + ridge * forecaster.decay[a]
+            if c < forecaster.gaps and not forecaster.for_g:
+                row[a] = 0.0  # This leaves it out.
+            for k in range(active):
+                row[size + k] = forecaster.cross[k, a] if _is_target(forecaster, k) else 0.0
+    for j in range(forecaster.m):
+        blend(forecaster.gain[j, :size], 0.0, 0.0, forecaster.decay)
+    forecaster.active = active
+    forecaster.stage = 0
+    forecaster.since = 0
+
+
+@kernel
+def _factor(forecaster: Forecaster, i: int, size: int) -> None:
+    """Row i of the Cholesky factor."""
+    row = forecaster.work[i, i : size + forecaster.active]
+    least = 8.0 * EPSILON * row[0]
+    for k in range(i):
+        forecaster.column[k] = -forecaster.work[k, i]
+    combine_long(row, 1.0, forecaster.column[:i], forecaster.work[0:, i:])
+    finish_row(row, least)
+    for c in range(forecaster.active):
+        forecaster.residual[c] -= row[size - i + c] * row[size - i + c]
+
+
+@kernel
+def _substitute(forecaster: Forecaster, i: int, size: int) -> None:
+    """Column i of theta, from the later ones."""
+    row = forecaster.work[i]
+    for c in range(forecaster.active):
+        if _is_target(forecaster, c):
+            later = dot(row[i + 1 : size], forecaster.theta[c, i + 1 :])
+            forecaster.theta[c, i] = (row[size + c] - later) * row[i]
+
+
+@kernel
+def _look_back(forecaster: Forecaster, statistics: Statistics, basis: Matrix, k: int) -> None:
+    """One step of Horner's rule for the sum over k of ahead_k theta (Az + b theta)^k."""
+    weights = forecaster.column[: forecaster.active]
+    for j in range(forecaster.m):
+        gain = forecaster.gain[j, : int(forecaster.starts[forecaster.active])]
+        ahead = forecaster.ahead[k * forecaster.m + j]
+        for c in range(forecaster.active):
+            first = int(forecaster.starts[c])
+            weights[c] = gain[first] if abs(gain[first]) < LARGEST else 0.0  # A fit may grow.
+            if c < forecaster.gaps:
+                weights[c] += ahead[forecaster.p + c]
+            elif c >= forecaster.extra:
+                weights[c] += dot(ahead[: forecaster.p], basis[c - forecaster.extra])
+            transpose_bank(statistics.bank, gain[first : int(forecaster.starts[c + 1])])
+        combine(gain, 1.0, weights, forecaster.theta)
+
+
+@kernel
+def _publish(forecaster: Forecaster, gains: Matrix, size: int) -> None:
+    for a in range(size):
+        for j in range(forecaster.m):
+            gain = forecaster.gain[j, a] if SMALLEST < abs(forecaster.gain[j, a]) < LARGEST else 0.0
+            now = forecaster.direct[a, j] if a < forecaster.gaps else 0.0
+            gains[int(forecaster.places[a]), j] = gain + now
+    forecaster.active = 0
+
+
+@kernel
+def work_on(forecaster: Forecaster, statistics: Statistics, basis: Matrix, gains: Matrix) -> None:
+    """Begin a solve if one is due, or carry it on. Its result goes to the columns of gains."""
+    forecaster.since = min(forecaster.since + 1, LATEST)
+    if forecaster.active == 0:
+        due = forecaster.since >= min(max(statistics.count / AGE, SOONEST), LATEST)
+        if due and statistics.count >= forecaster.fewest:
+            _begin(forecaster, statistics, forecaster.extra + len(basis))
+        return
+    size = int(forecaster.starts[forecaster.active])
+    spent = 0
+    while forecaster.active > 0 and spent < forecaster.budget:
+        stage = forecaster.stage
+        if stage < size:
+            _factor(forecaster, stage, size)
+            spent += (stage + 8) * (size + forecaster.active - stage)
+        elif stage < 2 * size:
+            _substitute(forecaster, 2 * size - 1 - stage, size)
+            spent += forecaster.active * (stage - size + 8)
+        elif stage < 2 * size + forecaster.horizon:
+            _look_back(forecaster, statistics, basis, 2 * size + forecaster.horizon - 1 - stage)
+            spent += forecaster.m * size * (forecaster.active + 6)
+        else:
+            _publish(forecaster, gains, size)
+        forecaster.stage += 1

@@ -1,0 +1,124 @@
+"""Make the parts that keep the loop safe, from a `Config`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from olcontrol._engine.config import Config
+from olcontrol._engine.safety.dead_actuator import DeadActuatorTest
+from olcontrol._engine.safety.limiter import LIMITED_START, START, Limiter
+from olcontrol._engine.safety.probe import LAGS, Probe
+from olcontrol._engine.safety.shadows import MAX_EXTRA_DELAY, Shadows
+from olcontrol._engine.safety.whitening import ORDER, WhiteningFilter
+from olcontrol._runtime import builders
+from olcontrol._runtime.problem import Problem
+from olcontrol.linear.feedback import Law
+from olcontrol.linear.lqr import spectral_radius
+
+
+def make_shadows(config: Config) -> Shadows:
+    """One for the model, each variant and each fault; then the plan, and the direct row."""
+    problem = config.problem
+    plant, base, m = problem.plant, problem.base, problem.plant.m
+    models = [plant, *config.variants.values()]
+    firsts = np.cumsum([0] + [model.n + m for model in models])
+    rows: list[tuple[float, ...]] = [
+        (firsts[i], model.n, 1, 0, 0) for i, model in enumerate(models)
+    ]
+    rows += [(0, plant.n, *fault) for fault in config.faults]
+    count = len(rows)
+    rows += [rows[0]] if problem.loop else []
+    rows += [(0, 0, 0, 0, 0)] if config.direct else []
+    hidden = any(not np.array_equal(model.sensor, np.eye(model.n)) for model in models)
+    seen, memory = plant.p + problem.delay * m, len(base.A) if isinstance(base, Law) else 0
+    shadows = Shadows(
+        count=count,
+        rows=len(rows),
+        plan=count if problem.loop else -1,
+        direct=config.direct,
+        **builders.integral_fields(problem),
+        m=m,
+        p=plant.p,
+        length=m * (problem.delay + 1),
+        joined=max(model.n for model in models) + m,
+        stacked=firsts[-1],
+        hidden=firsts[-1] * hidden,
+        history=m * (MAX_EXTRA_DELAY + 1),
+        may_diverge=problem.limited or not isinstance(base, Law),
+        memory=memory,
+        law_in=seen + memory,
+        law_out=m + memory,
+        weighed=max(plant.p, m),
+        diagonal=not (np.triu(problem.Q, 1).any() or np.triu(problem.regulator.R, 1).any()),
+        Q=problem.Q,
+        R=problem.regulator.R,
+        **dict(zip(("first", "order", "gain", "lag", "late"), np.transpose(rows), strict=True)),
+    )
+    for first, model in zip(firsts, models, strict=False):
+        shadows.models[first : first + m + model.n, : model.n] = np.hstack([model.B, model.A]).T
+        if hidden:
+            shadows.sensors[first + m : first + m + model.n] = model.sensor.T
+    if isinstance(base, Law):
+        shadows.law = np.block([[base.D, base.C], [base.B, base.A]]).T
+    return shadows
+
+
+def make_limiter(config: Config) -> Limiter:
+    """The limits that need no model."""
+    problem, plant = config.problem, config.problem.plant
+    unstable = (
+        spectral_radius(plant.A) > 1 + 1e-6 and np.isfinite([problem.u_min, problem.u_max]).any()
+    )
+    recovery, response = np.zeros((plant.m, plant.m)), plant.B
+    for _ in range(1000 * unstable):
+        recovery += np.abs(problem.regulator.K @ response)
+        response = problem.regulator.F @ response
+    return Limiter(
+        start=START if config.smooth else LIMITED_START if problem.limited else 1,
+        m=plant.m,
+        p=plant.p,
+        bounded=config.direct and (problem.limited or config.authority is not None),
+        learns_envelope=config.envelope is None,
+        unstable=unstable,
+        authority=np.inf if config.authority is None else config.authority,
+        envelope=np.inf if config.envelope is None else config.envelope,
+        recovery=recovery,
+    )
+
+
+def make_whitening(problem: Problem) -> WhiteningFilter:
+    """For the innovation, in the units of the cost."""
+    scale = np.sqrt(np.diag(builders.innovation_metric(problem)))
+    return WhiteningFilter(p=problem.plant.p, size=ORDER + 1, scale=scale)
+
+
+def make_probe(problem: Problem) -> Probe:
+    """It correlates from the step at which the model says that an input first shows."""
+    plant, response, sizes = problem.plant, problem.plant.B, []
+    for _ in range(64):
+        sizes.append(np.abs(plant.sensor @ response).max())
+        response = plant.A @ response
+    silent = int(np.argmax(np.array(sizes) >= 0.05 * max(sizes))) if problem.loop else 0
+    first = problem.delay + max(silent - LAGS // 2, 0)
+    return Probe(m=plant.m, p=plant.p, lags=LAGS, length=first + LAGS)
+
+
+def make_dead_actuator(problem: Problem, needed: bool) -> DeadActuatorTest:
+    """It is empty unless ``needed``."""
+    plant = problem.plant
+    n, C = plant.n * needed, plant.sensor
+    dead_actuator = DeadActuatorTest(
+        whitening=make_whitening(problem), n=n, m=plant.m, joined=plant.m + n, both=n + plant.p
+    )
+    if needed:
+        correct = np.eye(n) - (problem.loop.L @ C if problem.loop else np.eye(n))
+        dead_actuator.response = (np.vstack([correct, C]) @ np.hstack([plant.B, plant.A])).T
+    return dead_actuator
+
+
+def settling_steps(problem: Problem) -> int:
+    """Steps in which the plant's lightly damped modes decay."""
+    poles = np.linalg.eigvals(problem.plant.A).astype(complex)
+    rates = np.log(poles[(np.abs(poles) > 0.5) & (np.abs(poles) < 1)])
+    ringing = -1 / rates.real[np.abs(rates.imag) > -5 * rates.real]
+    return int(np.clip(2 * ringing.max(initial=0), 32, 400))
