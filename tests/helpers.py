@@ -21,11 +21,12 @@ CASES = (
     "airliner_gusts",
     "room_weather",
 )
+DATA = Path(os.environ.get("OLCONTROL_DATA", ROOT.parent / "shared"))
 seeds = strategies.integers(0, 10_000)
 
 
 def shared(*parts):
-    path = Path(os.environ.get("OLCONTROL_DATA", ROOT.parent / "shared"), *parts)
+    path = DATA.joinpath(*parts)
     if not path.exists():
         pytest.skip("the reference data is absent; set OLCONTROL_DATA to its folder")
     return path

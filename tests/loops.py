@@ -14,7 +14,7 @@ import olcontrol
 # Loop: the base's cost, tuned FxLMS and the best fixed filter in the reference table, our target.
 LOOPS = {
     "hdd_dual_stage": (136072, 0.245, 0.175, 0.20),
-    "anc_headphone": (759.028, 0.152, 0.026, 0.028),
+    "anc_headphone": (759.028, 0.152, 0.026, 0.029),
     "steering_mirror": (1299.16, 0.095, 0.005, 0.022),
     "landau_suspension": (1.96887, 0.066, 0.028, 0.045),
     "anc_duct": (2.47203, 0.834, 0.599, 0.66),

@@ -144,7 +144,9 @@ class Part:
 
 def _rebuilt(kind: type[Part], values: dict[str, Any]) -> Part:
     scalars = {name: v.item() for name, v in values.items() if getattr(v, "ndim", None) == 0}
-    return kind(**values | scalars)
+    # A size that a later release has added is zero.
+    sizes = {size: 0 for field in getattr(kind, "fields", {}).values() for size in field.shape}
+    return kind(**sizes | values | scalars)
 
 
 def _padded_zeros(shape: list[int]) -> Array:

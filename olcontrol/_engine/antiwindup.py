@@ -24,6 +24,7 @@ class AntiWindup(Part):
     joined: int = setting()  # n + m
     levels: int = setting()  # LEVELS + 1
     width: int = setting()  # LEVELS m
+    gentle: int = setting()  # Whether there is an authority.
     loop: Matrix = setting("joined", "n")  # [F B]'
     entry: Matrix = setting("m", "n")  # B' of the plant without its delay.
     gain_changes: Matrix = setting("n", "width")  # (K - K_level)', side by side.
@@ -44,6 +45,13 @@ def note_lag(antiwindup: AntiWindup, j: int, wanted: float, got: float, before: 
     if (wanted - got) * (got - before) > 0.0 and moved >= AT_LIMIT * antiwindup.slew_rate[j] > 0.0:
         antiwindup.lag_steps = max(antiwindup.lag_steps, abs(wanted - got) / moved)
     antiwindup.slew_rate[j] = max(moved, 0.999 * antiwindup.slew_rate[j], SMALLEST)
+
+
+@kernel
+def note_saturation(antiwindup: AntiWindup) -> None:
+    """Given an authority, what it has cut off is recovered with the gentlest gain."""
+    if antiwindup.gentle:
+        antiwindup.lag_steps = max(antiwindup.lag_steps, 2.0 * antiwindup.margins[LEVELS - 1])
 
 
 @kernel

@@ -77,7 +77,7 @@ def build(config: Config) -> Engine:
             penalty=np.hstack([penalty.A, penalty.B]).T,
             gain=-penalty.K.T,
         ),
-        antiwindup=_antiwindup(problem),
+        antiwindup=_antiwindup(problem, config.smooth),
         ledger=Ledger(count=shadows.count, dead=dead),
         dead_actuator=make_dead_actuator(problem, dead.any()),
         whitening=make_whitening(problem),
@@ -128,7 +128,7 @@ def _frame(config: Config) -> Frame:
     )
 
 
-def _antiwindup(problem: Problem) -> AntiWindup:
+def _antiwindup(problem: Problem, gentle: bool) -> AntiWindup:
     plant, late = problem.plant, problem.regulator.delayed(problem.delay)
     steps = gentler(problem.regulator, LEVELS)
     # LQR crosses over near the largest eigenvalue of K B, with about a radian of phase to spare.
@@ -137,6 +137,7 @@ def _antiwindup(problem: Problem) -> AntiWindup:
         n=late.plant.n,
         m=plant.m,
         joined=late.plant.n + plant.m,
+        gentle=gentle,
         levels=LEVELS + 1,
         width=LEVELS * plant.m,
         loop=np.hstack([late.F, late.plant.B]).T,

@@ -102,9 +102,8 @@ def configure(
     integral, grows = _lasting_response(problem)
     # With no base the whole input is a correction, and its limits are an authority.
     open_loop = isinstance(base, Law) and not (base.C.any() or base.D.any())
-    smooth = authority is not None or (
-        open_loop and np.isfinite([problem.u_min, problem.u_max]).any()
-    )
+    ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
+    smooth = authority is not None or (open_loop and ranged)
     outputs = getattr(sys, "output_labels" if problem.loop else "state_labels", None)
     return Config(
         problem,
@@ -123,7 +122,7 @@ def configure(
         None if isinstance(base, Law) else wrap_periods(base, plant),
         # An unstable base stays bounded only while its own input acts, as it does under authority.
         authority is not None or envelope is not None or (problem.limited and not grows),
-        bool(smooth),
+        smooth,
     )
 
 

@@ -51,7 +51,7 @@ EVENTS = {
     limiter.CHATTER: (
         logging.WARNING,
         "The input chatters between its limits. The correction fades out, and comes back with "
-        "half the reach. An authority, or a larger R, makes it smoother.",
+        "half the reach if the error falls. An authority, or a larger R, makes it smoother.",
     ),
     limiter.RESUMED: (logging.INFO, "The loop is calm under {base}. The correction fades back in."),
 }

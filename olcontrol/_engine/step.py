@@ -52,8 +52,8 @@ def sense(engine: Engine) -> None:
     frame.enter(engine.frame, ports, actuator.steps == 0)
     update_trim(engine.trim, ports)
     engine.known = innovate(engine.estimator, ports, actuator, engine.trim.value)
-    engine.energy = channels.limit_outlier(engine.channels, engine.estimator.e)
-    correct(engine.estimator, ports, 0 < engine.channels.outlier_run <= channels.MAX_OUTLIERS)
+    engine.energy = channels.limit_outlier(engine.channels, engine.estimator.e, ports.dropped)
+    correct(engine.estimator, ports, engine.channels.wild == 1)
     shadows.observe(engine.shadows, ports, actuator, engine.trim.value)
 
 
@@ -97,6 +97,27 @@ def _restart_learning(engine: Engine) -> None:
 
 
 @kernel
+def _solve(engine: Engine) -> None:
+    """Move FTRL's solve on, or the forecaster's. They take turns."""
+    sums = engine.statistics
+    solver = engine.ftrl
+    rank = engine.channels.rank
+    basis = engine.channels.basis[:rank]
+    ftrl_due = ftrl.is_due(solver, sums, engine.energy, rank)
+    forecast_due = forecaster.is_due(engine.forecaster, sums)
+    if solver.candidate == 0 and engine.forecaster.active == 0:
+        # After a mismatch the forecaster is left out, since it cannot heed the notches.
+        if forecast_due and solver.centred:
+            forecaster.begin_solve(engine.forecaster, sums, solver.work, solver.extra + rank)
+        elif ftrl_due:
+            hint = engine.hint_weight * persistence(engine.estimator)
+            ftrl.begin_solve(solver, sums, basis, engine.drive, hint)
+    ftrl.continue_solve(solver, sums)
+    gains = solver.gains[0:, solver.candidates * engine.m :]
+    forecaster.continue_solve(engine.forecaster, sums, solver.work, basis, gains)
+
+
+@kernel
 def _learn(engine: Engine) -> None:
     """Add the last step's loss to the learner and the mixture, and move the solve on."""
     rank = engine.channels.rank
@@ -112,19 +133,9 @@ def _learn(engine: Engine) -> None:
         engine.statistics.count *= channels.OUTLIER_RATIO * mean / engine.energy
     mixture.score(engine.mixture, engine.drive)
     statistics.accumulate(engine.statistics, engine.drive, engine.ftrl.extra + rank)
-    if ftrl.is_due(engine.ftrl, engine.statistics, engine.energy, rank):
-        hint = engine.hint_weight * persistence(engine.estimator)
-        ftrl.begin_solve(
-            engine.ftrl, engine.statistics, engine.channels.basis[:rank], engine.drive, hint
-        )
-    ftrl.continue_solve(engine.ftrl, engine.statistics)
     values = engine.signals[: engine.ftrl.extra + rank]
     forecaster.accumulate(engine.forecaster, engine.statistics, values)
-    gains = engine.ftrl.gains[0:, engine.ftrl.candidates * engine.m :]
-    if engine.ftrl.centred:  # After a mismatch it is left out, since it cannot heed the notches.
-        forecaster.work_on(
-            engine.forecaster, engine.statistics, engine.channels.basis[:rank], gains
-        )
+    _solve(engine)
 
 
 @kernel
@@ -203,7 +214,7 @@ def _decide(engine: Engine) -> float:
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.dead_actuator.verdict)
     disturbed = is_disturbed(engine.transient, engine.estimator.e) and engine.channels.level > 0.0
     blend(engine.v, limiter.start_share(engine.limiter, disturbed), 0.0, engine.v)
-    moved = LARGEST * LARGEST if engine.paused or engine.ports.k > 0 else engine.moved
+    moved = LARGEST * LARGEST if engine.paused else engine.moved
     blend(engine.penalised, 0.0, 1.0, engine.nominal)
     robustness.apply_feedback(engine.robustness, engine.penalised)
     for j in range(engine.m):
@@ -236,8 +247,8 @@ def _send(engine: Engine) -> None:
     copies = engine.shadows
     cut = False
     if copies.direct:
-        rise = engine.watchdog.energy / (engine.watchdog.level + SMALLEST * SMALLEST)
-        cut = limiter.limit(engine.limiter, actuator, u, copies.u[copies.rows - 1], rise)
+        raised = engine.watchdog.energy > limiter.UNEXPLAINED * engine.watchdog.level
+        cut = limiter.limit(engine.limiter, actuator, u, copies.u[copies.rows - 1], raised)
     for j in range(engine.m):
         wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
         if abs(wanted - engine.last[j]) > actuator.du_max[j]:
@@ -247,12 +258,14 @@ def _send(engine: Engine) -> None:
     send(actuator, u)
     if cut:
         actuator.saturations = before + 1
+    if actuator.saturations > before:
+        antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
     robustness.advance(engine.robustness, u, engine.nominal)
     mixture.follow(
         engine.mixture, actuator, engine.penalised, engine.last, u, engine.statistics.cross_term
     )
-    if 0 < engine.channels.outlier_run <= channels.MAX_OUTLIERS:  # A wild sample ranks nothing.
+    if engine.channels.wild:  # A wild sample ranks nothing.
         flush(engine.mixture.departures, LARGEST * LARGEST)
 
 

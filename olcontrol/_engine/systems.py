@@ -48,7 +48,7 @@ def frozen_matrices(engine: Engine, config: Config) -> tuple[Array, Array, Array
     (A, B, C), (Az, feed) = with_transit(problem.plant, problem.delay), _banks(engine)
     K, p, m, n = engine.K.T, problem.plant.p, engine.m, engine.n
     gains = engine.ftrl.gains[: len(Az)].reshape(len(Az), engine.mixture.candidates, m)
-    M = engine.trust * (engine.mixture.weights @ gains).T
+    M = engine.trust * (engine.mixture.played @ gains).T
     # Each line below is a linear map of these. LQR needs no shadow, since u_0 - K delta = -K x.
     sizes = [n, len(Az), len(penalty.A), n if loop else 0, len(base.A), p, config.signals]
     prediction, bank, xi, delta, z, y, given = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))

@@ -117,7 +117,7 @@ def design(
         Sample time. A continuous StateSpace needs it, and so does a pair (True: no period).
     E : array_like, shape (n, q), optional
         Where disturbances enter, in the time base of ``sys``. Without it they may enter anywhere,
-        and the controller finds up to 12 directions for itself.
+        and the controller finds 12 directions for itself, or two for each input up to 48.
     u_min, u_max : float or array_like, shape (m,), optional
         Limits that the input never exceeds.
     delay : int

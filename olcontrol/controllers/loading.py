@@ -36,7 +36,9 @@ def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
     check_base(path, arrays, base)
     base = None if base is None else copied(base)
     try:
-        controller = addon.restored(arrays) if MARK in arrays else engine.restored(arrays, base)
+        if MARK in arrays:
+            return addon.restored(arrays)
+        controller = engine.restored(arrays, base)
     except KeyError as error:
         raise archive.damaged(path, f"{error} is missing") from None
     except (ValueError, TypeError, IndexError) as error:

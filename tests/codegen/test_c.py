@@ -37,6 +37,20 @@ def awkward(box: Box, a: int, b: int) -> float:
     return max(double, -5.0, min(a, b) * 0.5 if a > b else -20.0)
 
 
+def note(box: Box) -> bool:
+    box.seen += 1
+    return box.seen > 3
+
+
+def settled(box: Box) -> int:
+    return 1 if note(box) and box.n == 0 else 2
+
+
+def test_a_call_is_kept_in_a_condition_that_the_design_settles():
+    program = Program(Box(n=3), "t", "double", ())
+    assert "seen += 1" in program.text(program.reached(f"{translate(program, settled).name}()"))
+
+
 def test_arithmetic_means_the_same(tmp_path):
     box = Box(n=3, grid=np.arange(9.0).reshape(3, 3))
     program = Program(box, "t", "double", ())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,7 @@ class Number:
         return self.code if self.binding <= binding else f"({self.code})"
 
 
+_KERNEL_CALL = re.compile(r"\b(?!min_|max_|fabs|sqrt|exp|log)\w+\(")
 ZERO, ONE = Number("0", known=0), Number("1", known=1)
 
 
@@ -96,11 +98,16 @@ def binary(left: Number, symbol: str, right: Number) -> Number:
 
 
 def logical(binding: int, operands: list[Number]) -> Number:
-    """AND or OR of conditions that change nothing, less those that the design settles."""
-    decisive = binding == OR
-    if any(each.known is not None and bool(each.known) == decisive for each in operands):
-        return ONE if decisive else ZERO
-    left = [each for each in operands if each.known is None]
+    """AND or OR of conditions, less those that the design settles. Calls of kernels are kept."""
+    decisive, left = binding == OR, list[Number]()
+    for each in operands:
+        if each.known is None:
+            left.append(each)
+        elif bool(each.known) == decisive:
+            if not any(_KERNEL_CALL.search(earlier.code) for earlier in left):
+                return ONE if decisive else ZERO
+            left.append(ONE if decisive else ZERO)
+            break
     if len(left) < 2:
         return left[0] if left else ZERO if decisive else ONE
     codes = [each.within(ORDER if decisive else AND) for each in left]

@@ -150,7 +150,7 @@ def make_statistics_and_ftrl(
     ftrl = FTRLSolver(
         p=plant.p,
         tall=features + 1,
-        wide=features + m,
+        wide=features + max(m, len(lengths)),
         channels=len(lengths),
         entries=features * m,
         candidates=candidates,
@@ -207,7 +207,7 @@ def make_forecaster(
         horizon=len(ahead),
         weighed=len(ahead) * ftrl.m,
         fewest=config.smooth * min(SMOOTH_SAMPLES, 0.5 / (1 - config.forgetting + 1e-9)),
-        budget=max(2000, features**2),
+        budget=ftrl.budget // 2,
         starts=np.cumsum([0, *map(len, used)]),
         places=np.concatenate(used),
         decay=np.concatenate([RIDGE_GROWTH ** (np.arange(len(k)) / len(k)) for k in used]),

@@ -34,14 +34,15 @@ class Channels(Part):
     outlier_run: int = state(most=MAX_OUTLIERS + 2)
     outliers: Count = state()
     initial_outlier: int = scratch()
+    wild: int = scratch()  # Whether the observer is to set this sample aside.
     d: Vector = scratch("capacity")
     residual: Vector = scratch("p")
     weighted: Vector = scratch("p")
 
 
 @kernel
-def limit_outlier(channels: Channels, e: Vector) -> float:
-    """Scale an outlier down in place, and return its energy."""
+def limit_outlier(channels: Channels, e: Vector, dropped: int) -> float:
+    """Scale an outlier down in place, and return its energy. A dropped sample ends no run."""
     combine(channels.weighted, 0.0, e, channels.metric)
     energy = max(dot(e, channels.weighted), 0.0)
     # Nothing comes before the first samples, so they are compared with the next.
@@ -51,10 +52,10 @@ def limit_outlier(channels: Channels, e: Vector) -> float:
     if channels.initial_outlier:
         channels.level = energy
     most = OUTLIER_RATIO * channels.level
-    channels.outlier_run = (
-        min(channels.outlier_run + 1, MAX_OUTLIERS + 2) if energy > most > 0.0 else 0
-    )
-    if 0 < channels.outlier_run <= MAX_OUTLIERS + 1:
+    run = min(channels.outlier_run + 1, MAX_OUTLIERS + 2) if energy > most > 0.0 else 0
+    channels.outlier_run = channels.outlier_run if dropped else run
+    channels.wild = int(0 < run <= MAX_OUTLIERS)
+    if 0 < run <= MAX_OUTLIERS + 1:
         channels.outliers += 1
         blend(e, math.sqrt(channels.level / energy), 0.0, e)
         return channels.level

@@ -3,7 +3,8 @@
 FTRL's losses stop at the present, though recent inputs have yet to pay. Under a large, smooth
 disturbance that end effect outweighs what cannot be forecast, and FTRL fits it. A regression of the
 channels on their own past, as in `attach`, has no end effect. With phi' = Az phi + b (theta phi),
-the best input against its forecast is a DAC too. The work is spread over several steps.
+the best input against its forecast is a DAC too. The work is spread over several steps,
+in turn with FTRL's solve, whose work array it shares.
 
 g is a linear filter of e, so it adds nothing to the forecast of e, and needs next to no ridge
 itself. Its future matters only under a penalty. Every other solve is then for g.
@@ -55,7 +56,6 @@ class Forecaster(Part):
     for_g: int = state(most=1)  # Whether it is for g, or for the other channels.
     stage: int = state()
     since: int = state(most=LATEST)
-    work: Matrix = state("features", "wide")
     theta: Matrix = state("channels", "features")
     gain: Matrix = state("m", "features")
     column: Vector = scratch("wide")
@@ -90,7 +90,7 @@ def _is_target(forecaster: Forecaster, c: int) -> bool:
 
 
 @kernel
-def _begin(forecaster: Forecaster, statistics: Statistics, active: int) -> None:
+def begin_solve(forecaster: Forecaster, statistics: Statistics, work: Matrix, active: int) -> None:
     """Copy the normal equations, with a ridge that is scaled by the last fit's residual."""
     size = int(forecaster.starts[active])
     catch_up(statistics, int(statistics.starts[active]))
@@ -101,7 +101,7 @@ def _begin(forecaster: Forecaster, statistics: Statistics, active: int) -> None:
         if _is_target(forecaster, c):
             forecaster.residual[c] = forecaster.squares[c]
         for a in range(int(forecaster.starts[c]), int(forecaster.starts[c + 1])):
-            row = forecaster.work[a]
+            row = work[a]
             place = int(forecaster.places[a])
             for b in range(a, size):
                 row[b] = statistics.V[int(forecaster.places[b]), place]
@@ -114,26 +114,25 @@ def _begin(forecaster: Forecaster, statistics: Statistics, active: int) -> None:
         blend(forecaster.gain[j, :size], 0.0, 0.0, forecaster.decay)
     forecaster.active = active
     forecaster.stage = 0
-    forecaster.since = 0
 
 
 @kernel
-def _factor(forecaster: Forecaster, i: int, size: int) -> None:
+def _factor(forecaster: Forecaster, work: Matrix, i: int, size: int) -> None:
     """Row i of the Cholesky factor."""
-    row = forecaster.work[i, i : size + forecaster.active]
+    row = work[i, i : size + forecaster.active]
     least = 8.0 * EPSILON * row[0]
     for k in range(i):
-        forecaster.column[k] = -forecaster.work[k, i]
-    combine_long(row, 1.0, forecaster.column[:i], forecaster.work[0:, i:])
+        forecaster.column[k] = -work[k, i]
+    combine_long(row, 1.0, forecaster.column[:i], work[0:, i:])
     finish_row(row, least)
     for c in range(forecaster.active):
         forecaster.residual[c] -= row[size - i + c] * row[size - i + c]
 
 
 @kernel
-def _substitute(forecaster: Forecaster, i: int, size: int) -> None:
+def _substitute(forecaster: Forecaster, work: Matrix, i: int, size: int) -> None:
     """Column i of theta, from the later ones."""
-    row = forecaster.work[i]
+    row = work[i]
     for c in range(forecaster.active):
         if _is_target(forecaster, c):
             later = dot(row[i + 1 : size], forecaster.theta[c, i + 1 :])
@@ -166,26 +165,31 @@ def _publish(forecaster: Forecaster, gains: Matrix, size: int) -> None:
             now = forecaster.direct[a, j] if a < forecaster.gaps else 0.0
             gains[int(forecaster.places[a]), j] = gain + now
     forecaster.active = 0
+    forecaster.since = 0
 
 
 @kernel
-def work_on(forecaster: Forecaster, statistics: Statistics, basis: Matrix, gains: Matrix) -> None:
-    """Begin a solve if one is due, or carry it on. Its result goes to the columns of gains."""
+def is_due(forecaster: Forecaster, statistics: Statistics) -> bool:
+    """Note one more sample, and say whether to begin a solve."""
     forecaster.since = min(forecaster.since + 1, LATEST)
-    if forecaster.active == 0:
-        due = forecaster.since >= min(max(statistics.count / AGE, SOONEST), LATEST)
-        if due and statistics.count >= forecaster.fewest:
-            _begin(forecaster, statistics, forecaster.extra + len(basis))
-        return
+    late = forecaster.since >= min(max(statistics.count / AGE, SOONEST), LATEST)
+    return late and statistics.count >= forecaster.fewest
+
+
+@kernel
+def continue_solve(
+    forecaster: Forecaster, statistics: Statistics, work: Matrix, basis: Matrix, gains: Matrix
+) -> None:
+    """Carry on any solve. Its result goes to the columns of gains."""
     size = int(forecaster.starts[forecaster.active])
     spent = 0
     while forecaster.active > 0 and spent < forecaster.budget:
         stage = forecaster.stage
         if stage < size:
-            _factor(forecaster, stage, size)
+            _factor(forecaster, work, stage, size)
             spent += (stage + 8) * (size + forecaster.active - stage)
         elif stage < 2 * size:
-            _substitute(forecaster, 2 * size - 1 - stage, size)
+            _substitute(forecaster, work, 2 * size - 1 - stage, size)
             spent += forecaster.active * (stage - size + 8)
         elif stage < 2 * size + forecaster.horizon:
             _look_back(forecaster, statistics, basis, 2 * size + forecaster.horizon - 1 - stage)

@@ -38,7 +38,7 @@ class FTRLSolver(Part):
     features: int = setting()
     tall: int = setting()  # features + 1
     channels: int = setting()
-    wide: int = setting()  # features + m
+    wide: int = setting()  # features + m, or more for the forecaster.
     entries: int = setting()  # features m
     candidates: int = setting()
     proposals: int = setting()

@@ -66,9 +66,10 @@ def make_shadows(config: Config) -> Shadows:
 def make_limiter(config: Config) -> Limiter:
     """The limits that need no model."""
     problem, plant = config.problem, config.problem.plant
-    unstable = (
-        spectral_radius(plant.A) > 1 + 1e-6 and np.isfinite([problem.u_min, problem.u_max]).any()
-    )
+    growth = spectral_radius(plant.A) - 1
+    unstable = growth > 1e-6 and np.isfinite([problem.u_min, problem.u_max]).any()
+    # A mode that grows far more slowly than LQR acts can be brought back with less input.
+    urgency = min(2 * growth / (1 - spectral_radius(problem.regulator.F)), 1)
     recovery, response = np.zeros((plant.m, plant.m)), plant.B
     for _ in range(1000 * unstable):
         recovery += np.abs(problem.regulator.K @ response)
@@ -82,7 +83,7 @@ def make_limiter(config: Config) -> Limiter:
         unstable=unstable,
         authority=np.inf if config.authority is None else config.authority,
         envelope=np.inf if config.envelope is None else config.envelope,
-        recovery=recovery,
+        recovery=urgency * recovery,
     )
 
 

@@ -1,7 +1,8 @@
 """Limits that need no model, on the correction: the input less the base's on the real measurements.
 
 The correction starts gently, stays within the authority, and fades out when the error leaves its
-envelope or the input chatters between its limits.
+envelope or the input chatters between its limits. If the error then falls, the chatter did harm,
+and the reach is halved. If not, swings do not count while the error stays below that level.
 """
 
 from __future__ import annotations
@@ -20,9 +21,9 @@ FADE, REST, RETURN = 32.0, 128, 128.0  # Steps to fade out, to rest after the ca
 MARGIN = 4.0  # The learned envelope of y'Qy, over the largest that the base has shown.
 MEMORY = 0.999  # Of the base's peaks.
 REVERSALS, WINDOW = 12.0, 128.0  # So many swings from limit to limit in about so many steps.
-UNEXPLAINED = 10.0  # A swing counts as many times as e is above its level, up to this.
+UNEXPLAINED = 10.0  # A swing counts so many times while e is so many times its usual level.
 GROWTH, FADING = 1.3, 0.995  # Of the largest step that the correction may take.
-REGROWTH = 0.0002  # Of the reach, in each step.
+REGROWTH = 0.00002  # Of the reach, in each step.
 
 
 class Limiter(Part):
@@ -44,6 +45,9 @@ class Limiter(Part):
     sides: Vector = state("m")  # The sign of the limit that each input last met,
     reversals: Vector = state("m")  # and a fading count of its changes.
     peak: float = state()  # Of the base's y'Qy, fading.
+    recent: float = state()  # The mean y'Qy,
+    before: float = state()  # that mean when chatter was found,
+    alone: float = state()  # and at the end of the last rest.
     highest: Vector = state("m")  # The base's extreme inputs, fading.
     lowest: Vector = state("m")
     rests: Count = state()
@@ -101,9 +105,10 @@ def headroom_share(limiter: Limiter, actuator: Actuator, u_base: Vector, v: Vect
 
 
 @kernel
-def limit(limiter: Limiter, actuator: Actuator, u: Vector, u_base: Vector, rise: float) -> bool:
-    """Cut the correction in u. Return whether the authority did. ``rise`` is e's, in energy."""
+def limit(limiter: Limiter, actuator: Actuator, u: Vector, u_base: Vector, raised: bool) -> bool:
+    """Cut the correction in u. Return whether the authority did. ``raised``: whether e is."""
     cut = False
+    weight = UNEXPLAINED if raised else 1.0 if limiter.recent > limiter.alone else 0.0
     for j in range(limiter.m):
         wanted = u[j] - u_base[j]
         correction = wanted
@@ -113,9 +118,9 @@ def limit(limiter: Limiter, actuator: Actuator, u: Vector, u_base: Vector, rise:
             side = limiter.sides[j]
             if wanted > above > 0.0 or -wanted > below > 0.0:  # The base's own swings do not count.
                 side = 1.0 if wanted > 0.0 else -1.0
-            swung = side * limiter.sides[j] < 0.0 and limiter.reach == 1.0 and limiter.share == 1.0
+            swung = side * limiter.sides[j] < 0.0 and limiter.share == 1.0
             limiter.reversals[j] *= 1.0 - 1.0 / WINDOW
-            limiter.reversals[j] += min(max(rise, 1.0), UNEXPLAINED) if swung else SMALLEST
+            limiter.reversals[j] += (weight if swung else 0.0) + SMALLEST
             limiter.sides[j] = side
             if limiter.share * limiter.reach < 1.0:
                 correction = min(max(wanted, -limiter.reach * below), limiter.reach * above)
@@ -141,17 +146,21 @@ def watch(limiter: Limiter, error: Vector, size: float, base_size: float) -> int
     """Set the share, from the real y'Qy and the base's. Return an event, or 0."""
     alone = limiter.share == 0.0 or limiter.age < limiter.start
     limiter.peak = min(max(MEMORY * limiter.peak, size if alone else base_size, SMALLEST), LARGEST)
+    limiter.recent += (size - limiter.recent) / FADE + SMALLEST * SMALLEST
     reason = _reason_to_rest(limiter, error, size)
     event = 0
     if reason != 0:
         if limiter.resting == 0:
             event = reason
             limiter.rests += 1
-            limiter.reach *= 0.5 if reason == CHATTER else 1.0
+            limiter.before = limiter.recent if reason == CHATTER else 0.0
         limiter.resting = REST
     elif limiter.resting > 0:
         limiter.resting -= 1
-        event = RESUMED if limiter.resting == 0 else 0
+        if limiter.resting == 0:
+            event = RESUMED
+            limiter.alone = limiter.recent
+            limiter.reach *= 0.5 if limiter.alone < limiter.before else 1.0
     if limiter.resting > 0:
         limiter.share = max(limiter.share - 1.0 / FADE, 0.0)
     else:

@@ -83,6 +83,8 @@ def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
         "limiter.reach": 1.0,
         "leader.gains": np.pad(arrays["state.leader.gains"], ((0, 0), (0, engine.m))),
     }
+    work = arrays["state.leader.work"]
+    changed["leader.work"] = np.pad(work, ((0, 0), (0, engine.ftrl.wide - work.shape[1])))
     for name in ("offsets", "previous", "departures", "losses", "weights"):
         old = arrays[f"state.mixture.{name}"]
         changed[f"mixture.{name}"] = np.concatenate([old, old[:1] * (name != "weights")])
@@ -91,7 +93,7 @@ def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
 
 def skip_start(engine: Engine) -> None:
     """Let a controller from before version 6 carry on at full strength."""
-    engine.limiter.age = int(engine.channels.level > 0)
+    engine.limiter.age = engine.limiter.start * (engine.channels.level > 0)
     engine.limiter.stride = engine.ledger.budgets[0]
     engine.mixture.played = engine.mixture.weights
     engine.limiter.peak = engine.ledger.budgets[0]

@@ -69,7 +69,7 @@ def test_samples_that_wait_to_join_V_are_discounted_like_the_rest(steps):
 
 def test_on_outputs_it_is_the_cost_over_the_base():
     plant, rng = control.tf([0.3, 0.1], [1, -1.2, 0.5], 1), np.random.default_rng(0)
-    sys, base = control.ss(plant), control.tf([0.3, -0.2], [1, -1], 1)
+    sys, base = control.ss(plant), control.tf([0.3, -0.2], [1, -0.9], 1)
     d = np.r_[np.sin(np.arange(150) / 4 + 1) + 0.3 * rng.normal(size=150), np.zeros(250)]
     controller = olcontrol.improve(sys, base, 2, 0.1, forgetting=1, lags=4)
     engine, phi = controller._parts, []
@@ -126,4 +126,4 @@ def test_the_solver_gives_what_oco_ftrl_plays_on_the_same_losses():
     for before, after in pairwise(map(quadratic, range(0, steps + 1, 5))):
         curvature = after[0] - before[0] + 1e-10 * np.eye(10)
         paper.update(oco.QuadraticLoss((curvature + curvature.T) / 2, after[1] - before[1]))
-    assert_allclose(engine.ftrl.gains[:10, -1], paper.decision / scale, atol=1e-5)
+    assert_allclose(engine.ftrl.gains[:10, -2], paper.decision / scale, atol=1e-5)

@@ -149,7 +149,8 @@ def test_without_the_ledger_the_bound_is_broken():
     for seed in range(12):
         game = Game.drawn(seed, -1)
         game.controller._parts.guarded = 0
-        cost, base, _, _, budget = game.play(silence)
+        with np.errstate(over="ignore"):
+            cost, base, _, _, budget = game.play(silence)
         broken += cost.sum() > game.bound(base, budget)[-1]
     assert broken > 0
 

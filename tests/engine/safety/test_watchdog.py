@@ -84,7 +84,7 @@ def test_a_spectral_change_that_falls_at_once_is_no_mismatch():
 
 
 def test_a_repeated_instability_is_followed_by_a_long_run_of_the_base():
-    decay = 1 + 99 * 0.9 ** np.arange(30_000)
+    decay = 1 + 99 * 0.9 ** np.arange(60_000)
     first, again = (min(feed(alarmed(timer=0, confirmed=steps), decay)) for steps in (0, 1000))
     assert first < 500
     assert decay[:again].mean() < 1.06
@@ -171,3 +171,13 @@ def test_the_features_before_a_mismatch_are_notched_out(learned):
         controller._parts.statistics.notch_scale = weight
         costs.append(servo(800).costs(controller)[400:].sum())
     assert costs[0] > 3 * costs[1]
+
+
+def test_the_first_tests_of_a_smooth_disturbance_are_short():
+    decay = 1 + 99 * 0.9 ** np.arange(5000)
+    rough, first, later = (
+        feed(alarmed(timer=0, persistence=persistence, backoff=backoff), decay)
+        for persistence, backoff in ((0, 0), (0.99, 0), (0.99, 1))
+    )
+    assert min(first) < 20 < min(rough) / 2
+    assert (first[min(first)], later[min(later)]) == (watchdog.NO_MISMATCH, MISMATCH)

@@ -68,7 +68,7 @@ def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
         controller, d=loop.d[steps:], signals=np.roll(loop.d, -3)[steps:], x0=expected[0, :2]
     )
     assert run.cost(loop.Q, loop.R) <= 1.05 * paid  # What the release that saved it paid.
-    assert_allclose(run.u[0, :40], expected[:, 2], atol=1e-4)
+    assert_allclose(run.u[0, :40], expected[:, 2], atol=2e-3)  # The mixture has one more candidate.
 
 
 @pytest.mark.parametrize("mode", [1, 2])
@@ -82,6 +82,14 @@ def test_version_2_that_was_saved_in_a_fallback_comes_back(mode, tmp_path):
     costs = loop.costs(controller, signals=np.roll(loop.d, -3))
     assert controller.status.mode == "learning"
     assert costs[-500:].sum() < 0.1 * loop.base_costs()[-500:].sum()
+
+
+def test_the_limits_are_saved(tmp_path):
+    loop = servo(900)
+    controller = loop.improve(authority=0.5, envelope=4)
+    loop.run(controller)
+    controller.save(tmp_path / "saved")
+    assert_array_equal(loop.run(olcontrol.load(tmp_path / "saved")).u, loop.run(controller).u)
 
 
 def test_a_kill_in_mid_write_leaves_the_old_file(saved):
