@@ -14,7 +14,7 @@ from simulators import job
 
 import olcontrol
 
-SEEDS = range(10)
+SEEDS, ORDERS = range(10), [1, 2, 3, 12]
 
 
 def attached(task, seed):
@@ -30,13 +30,16 @@ CONTROLLERS = {
     "stock": lambda task, seed: lambda error: np.zeros(task.SETTINGS["inputs"]),
     "rival": lambda task, seed: task.rival(),
     "attach": attached,
+    "harmonics": lambda task, seed: (
+        olcontrol.attach(**task.SETTINGS, seed=seed, harmonics=ORDERS).step
+    ),
     "improve": lambda task, seed: improved(task, authority=6),
     "improve_limits": lambda task, seed: improved(task, u_min=-6, u_max=6),
 }
 JOBS = {
-    "quadrotor": list(CONTROLLERS),
+    "quadrotor": ["stock", "rival", "attach", "improve", "improve_limits"],
     "arm": ["stock", "rival", "attach"],
-    "motor": ["stock", "rival", "attach"],
+    "motor": ["stock", "rival", "attach", "harmonics"],
     "reactor": ["stock", "attach"],
 }
 

@@ -41,6 +41,7 @@ RULES = {
     "margin after a test": {"watchdog.LEVEL_MARGIN": 1.0},
     "least length": {"watchdog.LEAST_STEPS": 0.0},
     "mild change": {"watchdog.MILD_STEPS": -1},
+    "short tests while smooth": {"watchdog.SMOOTH": 2.0},
     "hold after a mismatch": {"watchdog.HOLD": NEVER},
     "ramp back": {"watchdog.RAMP_STEPS": 1.0},
     "notch": {"watchdog.NOTCH": 0.0},

@@ -38,9 +38,9 @@ def make(folder, target, *settings):
     return {name: float(value) for name, value in re.findall(r"(?m)^([a-z ]+): (\S+)$", text)}
 
 
-def prepare(folder, problem, controller, precision="float", d=None):
+def prepare(folder, problem, controller, precision="float", d=None, **options):
     """Export the controller, with a Case or a Loop as the example's plant."""
-    controller.export(folder, "wing", precision)
+    controller.export(folder, "wing", precision, **options)
     if isinstance(problem, Case):
         n, loads = problem.E.shape
         plant = {"A": problem.A, "B": problem.B, "C": np.eye(n), "F": np.zeros((n, loads))}
@@ -54,8 +54,8 @@ def prepare(folder, problem, controller, precision="float", d=None):
 class Chip:
     """An exported controller as a shared library, behind Python's own interface."""
 
-    def __init__(self, controller, folder, precision="double"):
-        header, source = controller.export(folder, "chip", precision)
+    def __init__(self, controller, folder, precision="double", **options):
+        header, source = controller.export(folder, "chip", precision, **options)
         library = folder / "chip.so"
         run("cc", "-std=c99", "-O1", *STRICT, "-shared", "-fPIC", source, "-lm", "-o", library)
         self.library, text = ctypes.CDLL(str(library)), header.read_text()
@@ -67,11 +67,11 @@ class Chip:
     def call(self, name, *arguments):
         return getattr(self.library, f"chip_{name}")(self.state, *arguments)
 
-    def code(self, y, applied=None, y_ref=None, u_ref=None, signals=None):
-        given = (y, applied, y_ref, u_ref, signals)
+    def code(self, y, applied=None, y_ref=None, u_ref=None, signals=None, angle=None):
+        given = (y, applied, y_ref, u_ref, signals, angle)
         arrays = [each if each is None else np.array(each, self.real) for each in given]
         y, *rest = (ctypes.c_void_p(each if each is None else each.ctypes.data) for each in arrays)
-        return self.call("step_with", y, (ctypes.c_void_p * 4)(*rest), self.u.ctypes)
+        return self.call("step_with", y, (ctypes.c_void_p * 5)(*rest), self.u.ctypes)
 
     def step(self, y, **extras):
         assert self.code(y, **extras) == 0

@@ -85,6 +85,13 @@ def test_rotorpy_quadrotor():
     assert late["attach"] < late["observer"] < late["stock"] / 5
 
 
+@pytest.mark.slow
+def test_motulator_ripple():
+    pytest.importorskip("motulator")
+    ripples = runpy.run_path(str(ROOT / "examples" / "motulator_ripple.py"))["main"]()
+    assert ripples["attach, with harmonics"] < ripples["attach"] / 3 < ripples["stock PI"] / 10
+
+
 def test_credit_scoring(monkeypatch, capsys):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(400, 2)), columns=["debt", "income"])

@@ -1,6 +1,7 @@
 /* The exported controller in closed loop with a simulated plant. On a real board, the lines
    marked "sensor" and "actuator" are yours, and the rest of the simulation goes. */
 
+#include <math.h>
 #include <stdio.h>
 
 #include "board.h"
@@ -60,8 +61,14 @@ int main(void)
                 measured[i] = dot(&C[i * STATES], x, STATES) + dot(&F[i * LOADS], load, LOADS);
                 y[i] = (wing_real)measured[i]; /* sensor */
             }
+#ifdef SPEED /* Radians a step, for an add-on with harmonics. */
+            wing_real angle = (wing_real)fmod(SPEED * t, 6.283185307179586); /* sensor */
+            wing_extras extras = {.angle = &angle};
+#else
+            wing_extras extras = {0};
+#endif
             board_lap();
-            int code = wing_step(&state, y, u);
+            int code = wing_step_with(&state, y, &extras, u);
             double spent = board_lap();
             if (code != WING_OK) {
                 printf("Step %d failed with code %d.\n", t, code);

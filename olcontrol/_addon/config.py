@@ -14,6 +14,7 @@ from olcontrol._runtime import limits
 
 MOST_SIGNALS = 48  # Outputs, inputs and signals together.
 FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
+MOST_HARMONICS, HIGHEST_ORDER = 64, 10_000
 MEMORY = 8000  # Steps, or 25 settling times if that is more.
 
 
@@ -33,6 +34,7 @@ class Config:
     seed: int
     realtime: bool
     lags: int
+    harmonics: tuple[int, ...] = ()  # Their orders, rising.
 
     @property
     def forecast(self) -> int:
@@ -72,6 +74,7 @@ def configure(
     signals: Any,
     seed: Any,
     realtime: Any,
+    harmonics: Any,
 ) -> Config:
     """Check each argument of `attach`."""
     p, m = _count(outputs, "outputs"), _count(inputs, "inputs")
@@ -108,7 +111,19 @@ def configure(
         _checks.count(seed, "seed", least=0) % 2**63,
         bool(realtime),
         int(np.clip(144 // total - 6, 10, 40)),  # As many as keep a solve quick.
+        _orders(harmonics),
     )
+
+
+def _orders(harmonics: Any) -> tuple[int, ...]:
+    orders = _checks.real_array(() if harmonics is None else harmonics, "harmonics").ravel()
+    whole = np.all((orders == orders.round()) & (orders >= 1) & (orders <= HIGHEST_ORDER))
+    if not whole or len(set(orders)) < len(orders) or len(orders) > MOST_HARMONICS:
+        raise ValueError(
+            f"harmonics is {harmonics!r}; pass up to {MOST_HARMONICS} different whole numbers from "
+            f"1 to {HIGHEST_ORDER}. For a half order, give the angle of a shaft at half the speed."
+        )
+    return tuple(sorted(map(int, orders)))
 
 
 def _count(given: Any, name: str) -> int:

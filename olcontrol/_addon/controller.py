@@ -3,53 +3,29 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from olcontrol import _checks
 from olcontrol._addon import dither, phases, plot, solve, step, storage, worker
+from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
-from olcontrol._addon.samples import Samples
 from olcontrol._addon.status import AddOnStatus, read_status
 from olcontrol._checks import Array
-from olcontrol._forecast.memory import SLOW, filter_rates
 from olcontrol._runtime import archive
 from olcontrol._runtime.controller import LOG, CompiledController
-from olcontrol._runtime.ports import Ports
+from olcontrol._runtime.exporting import Exportable
 
 FIRST_BATCH = 16  # Steps from one solve to the next, at first.
 MOST_WAITING = 1024  # Rows kept for a solver that is late.
 
 
-def _build(config: Config) -> step.State:
-    p, m, count = len(config.outputs), len(config.inputs), config.forecast
-    features, learns = (count + m) * config.size, not np.isfinite(config.envelope).any()
-    return step.State(
-        ports=Ports(p=p, m=m, k=config.signals),
-        samples=Samples(
-            count=count, size=config.size, features=features, longest_gap=config.settling
-        ),
-        phases=phases.Phases(settling=config.settling, learns_envelope=learns),
-        dither=dither.Dither(m=m),
-        p=p,
-        m=m,
-        size=config.size,
-        features=features,
-        slow=SLOW,
-        batch=step.BATCH,
-        row_length=features + count,
-        rates=filter_rates(config.settling),
-        Q=config.Q,
-        R=config.R,
-        authority=config.authority,
-        envelope=config.envelope,
-    )
-
-
-class AddOn(CompiledController):
+class AddOn(CompiledController, Exportable):
     """A correction that is learned on top of a running loop. Get one from `attach` or `load`."""
 
     _LAW = step.law
@@ -57,7 +33,7 @@ class AddOn(CompiledController):
     _known: Learned
 
     def __init__(self, config: Config) -> None:
-        self._config, self._parts = config, _build(config)
+        self._config, self._parts = config, build(config)
         self._names = {"y": config.outputs, "applied": config.inputs}
         self._bind()
         self.reset()
@@ -75,6 +51,7 @@ class AddOn(CompiledController):
         *,
         applied: ArrayLike | None = None,
         signals: ArrayLike | None = None,
+        angle: float | None = None,
     ) -> Array:
         """Learn from the loop's error, and return the correction to add.
 
@@ -87,6 +64,9 @@ class AddOn(CompiledController):
             The correction that was really added in the period just ended, if it was changed.
         signals : array_like, shape (k,), optional
             The values announced by ``signals=k``. With a dropped sample they may be left out.
+        angle : float, optional
+            In radians, wrapped or not, for ``harmonics``; without them it is not used. With a
+            dropped sample it may be left out.
 
         Returns
         -------
@@ -98,10 +78,27 @@ class AddOn(CompiledController):
         ValueError
             If an argument has the wrong shape or is not finite. Nothing learned is lost.
         """
+        if self._config.harmonics:
+            self._set_angle(angle, error is None)
         if applied is signals is None:
             v = self._enter(error)
             return v if type(v) is np.ndarray else self._after(v, error)  # type: ignore[arg-type]
         return self._step(error, applied, None, None, signals)
+
+    def _set_angle(self, angle: Any, dropped: bool) -> None:
+        cells = self._parts.harmonics.cells
+        cells["has_angle"][()] = angle is not None
+        if angle is None and dropped:
+            return
+        try:
+            if angle is None:
+                raise ValueError("angle is missing, but there are harmonics; pass it, in radians.")
+            if not (isinstance(angle, float) and math.isfinite(angle)):
+                angle = _checks.vector(angle, "angle", 1)[0]
+        except ValueError:
+            self._parts.ports.missed = 1
+            raise
+        cells["angle"][()] = math.remainder(angle, math.tau)
 
     @property
     def status(self) -> AddOnStatus:
@@ -140,7 +137,9 @@ class AddOn(CompiledController):
 
     def resume(self) -> None:
         """Learn again after `pause`."""
-        self._parts.paused = 0
+        now, self._parts.paused = self._parts.phases, 0
+        if now.phase == phases.STEERING and not now.measured:
+            phases.enter(now, phases.MEASURING)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the arguments and all that was learned to ``path``, atomically, for `load`."""
@@ -148,6 +147,16 @@ class AddOn(CompiledController):
         arrays |= storage.flattened("addon", self._config) | storage.flattened("known", self._known)
         arrays |= storage.flattened("batch", self._job.arguments[-1]) if self._job else {}
         archive.write(path, arrays)
+
+    def _form(self, learning: bool | None) -> Any:
+        from olcontrol.firmware.forms import of_addon
+
+        return of_addon(self._parts, self._config, bool(learning))
+
+    def _check_float(self) -> None:
+        from olcontrol.firmware.rounding import check_addon
+
+        check_addon(self._parts.K, self._known.sums.xx)
 
     def _restore(self, arrays: dict[str, Array]) -> None:
         archive.restore({f"state.{k}": v for k, v in self._parts.arrays("state").items()}, arrays)
@@ -187,7 +196,7 @@ class AddOn(CompiledController):
         parts, self._known = self._parts, known
         parts.dither.size = known.dither
         if known.progress >= 1 and known.restarts == parts.phases.restarts:
-            parts.samples.theta = known.theta
+            parts.samples.theta, parts.harmonics.table = known.theta, known.table
             parts.K, parts.steered, parts.phases.measured = known.K, known.effective > 0, 1
             if parts.phases.phase == phases.MEASURING:
                 phases.enter(parts.phases, phases.STEERING)

@@ -8,6 +8,7 @@ import numpy as np
 
 from olcontrol._addon import dither
 from olcontrol._addon.config import Config
+from olcontrol._addon.harmonic_gains import make_harmonics
 from olcontrol._checks import Array
 from olcontrol._forecast.regression import Regression
 
@@ -36,6 +37,7 @@ class Learned:
     noise_weights: Array
     before: Array  # The latest errors without steering, and with it, for the plot.
     after: Array
+    table: Array  # By which the harmonics adapt.
     level: float = 0.0  # The recent mean of the forecast's squared error.
     caution: float = 1.0  # A factor on the charge for moving v.
     reach: float = 1.0  # A factor on the horizon.
@@ -54,4 +56,14 @@ class Learned:
         gains, errors = (0 * sums.yx, np.zeros((m, len(sums.xx)))), np.zeros((0, len(config.Q)))
         first = dither.FIRST * dither.largest(config.authority, config.settling)
         weights = np.diag(config.weight)
-        return cls(sums, *gains, first, np.zeros(m), np.zeros(m), weights, errors, errors)
+        return cls(
+            sums,
+            *gains,
+            first,
+            np.zeros(m),
+            np.zeros(m),
+            weights,
+            errors,
+            errors,
+            make_harmonics(config).table.copy(),
+        )

@@ -12,6 +12,7 @@ MARGIN = 4.0  # The learned envelope of y'Qy, over the largest that the loop has
 WORSE = 2.0  # The same for the recent mean of the cost.
 JUMP, LATEST = 30.0, 16.0  # No feedback makes y'Qy leap so far above its mean over so many steps.
 FALLING, LEAST_WAIT = 0.8, 3  # A high cost must fall by less a settling time, after so many.
+RETRY = 16  # Settling times.
 CALMED = 0.5  # If the cost falls this far in a rest, the law was at fault.
 
 
@@ -128,3 +129,13 @@ def advance(phases: Phases, size: float, effort: float, outside: bool, gap: int)
         phases.highest = phases.cost
         enter(phases, RESTING)
     return phases.phase == RESTING
+
+
+@kernel
+def retry(phases: Phases) -> bool:
+    """A law that is not learning cannot measure again. It tries again, later after each failure."""
+    waiting = phases.phase == MEASURING and phases.restarts > 0
+    if waiting and phases.timer > RETRY * phases.settling * phases.restarts:
+        enter(phases, STEERING)
+        return True
+    return False

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from olcontrol._addon import dither, measuring
+from olcontrol._addon import dither, harmonic_gains, measuring
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
 from olcontrol._addon.phases import MEASURING, STEERING
@@ -20,6 +20,7 @@ PLOTTED = 2048  # Errors kept for the plot.
 KEPT, CAUTION = 0.05, 4.0  # When measuring again: the old rows' weight, and how much gentler to be.
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
 EARLY = 10.0  # Settling times of steering for which that charge is higher.
+STALE, BRIEF = 20, 2  # With harmonics: for so many settling times, the memory is so many.
 UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
@@ -82,7 +83,10 @@ def _with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     rate = 1 / LEVEL_STEPS
     start = (1 - rate) * (known.level or squares.mean())
     levels = lfilter([rate], [1, rate - 1], squares, zi=[start])[0]
-    weights, keep = (levels[:, None] + 1e-200) ** -0.25, np.exp(-len(x) / config.memory)
+    # Rows from before the harmonics were cancelled would keep the law fighting them.
+    stale = config.harmonics and batch.phase == STEERING and known.steered < STALE * config.settling
+    memory = max(BRIEF * config.settling, 3 * len(known.sums.xx)) if stale else config.memory
+    weights, keep = (levels[:, None] + 1e-200) ** -0.25, np.exp(-len(x) / memory)
     sums = known.sums.added(weights * x, weights * z, keep)
     known = replace(known, sums=sums, level=levels[-1], caution=known.caution**keep)
 
@@ -119,4 +123,6 @@ def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / m / np.diag(law.S))
     sizes = dither.resized(known.dither, wanted, dither.largest(config.authority, config.settling))
     sizes = np.where(steered, sizes, known.dither)
+    if config.harmonics:
+        known = replace(known, table=harmonic_gains.table(config, fit, steered))
     return replace(known, K=law.K, noise_weights=law.noise_weights, dither=sizes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from olcontrol._addon import phases
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Learned
-from olcontrol._addon.step import State
+from olcontrol._addon.step import AddOnState
 
 MODES = ("listening", "measuring", "steering", "resting")
 _CAUSES = {
@@ -67,7 +67,7 @@ def _reason(now: phases.Phases, known: Learned) -> str:
     return f"Adding a dither, to measure the loop's response{again}.{unseen}"
 
 
-def read_status(state: State, config: Config, known: Learned) -> AddOnStatus:
+def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatus:
     """Read the status out of the kernel's state and the last solve."""
     now, mode = state.phases, MODES[state.phases.phase]
     inactive = tuple(name for name, e in zip(config.inputs, known.effective, strict=True) if e < 0)

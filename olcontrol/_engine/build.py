@@ -92,6 +92,7 @@ def build(config: Config) -> Engine:
         drivers=statistics.drivers,
         inputs=statistics.channels,
         gaps=statistics.drivers - plant.p,
+        learns=1,
         guarded=1,
         hint_weight=HINT_WEIGHT,
         K=late.K.T,

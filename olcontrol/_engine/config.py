@@ -17,7 +17,7 @@ from olcontrol._runtime.callables import (
     stabilises,
     wrap_periods,
 )
-from olcontrol._runtime.problem import STABLE, Problem
+from olcontrol._runtime.problem import STABLE, Problem, in_conditioned_states
 from olcontrol.dac.bank import SLOW, TAP
 from olcontrol.linear.feedback import (
     Law,
@@ -31,6 +31,7 @@ from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, as_plant
+from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
     Penalty,
     offset_term,
@@ -90,6 +91,7 @@ def configure(
     """Check the learner's own arguments, and solve for the penalty. ``sys`` gives the names."""
     forgetting = _checks.fraction(forgetting, "forgetting", allow_one=True)
     signals = _at_most(_checks.count(signals, "signals", least=0), "signals", MOST_SIGNALS)
+    problem = in_conditioned_states(problem)
     plant, base, lags = problem.plant, problem.base, _lags(problem, signals, lags)
     directions = int(np.clip(2 * plant.m, FEWEST_DIRECTIONS, MOST_DIRECTIONS))
     _require_fits(problem, directions, signals, lags)
@@ -98,6 +100,7 @@ def configure(
     if envelope is not None:
         envelope = limits.checked_envelope(envelope, problem.Q)
     kept = stabilised(problem, checked_variants(problem, variants))
+    kept = {name: conditioned(variant)[0] for name, variant in kept.items()}
     faults = [row for row in FAULTS if _survives(problem, *row)]
     integral, grows = _lasting_response(problem)
     # With no base the whole input is a correction, and its limits are an authority.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import os
-from pathlib import Path
 from typing import Any
 
 from olcontrol._checks import Array
@@ -16,10 +15,12 @@ from olcontrol._engine.storage import format as file_format
 from olcontrol._engine.storage import migration
 from olcontrol._runtime.callables import Function, call_base, copied
 from olcontrol._runtime.controller import LOG, CompiledController, OutputFeedback, StateFeedback
+from olcontrol._runtime.exporting import Exportable
 from olcontrol.linear.feedback import Law
+from olcontrol.linear.model_warnings import warn
 
 
-class LearningController(CompiledController):
+class LearningController(CompiledController, Exportable):
     """What `FTRLController` and `ImprovedController` share: all but the signature of ``step``."""
 
     _LAW = step.law
@@ -114,19 +115,21 @@ class LearningController(CompiledController):
         """
         return systems.io_system(copy.deepcopy(self), name)
 
-    def export(
-        self, folder: str | os.PathLike[str], name: str = "controller", precision: str = "float"
-    ) -> tuple[Path, Path]:
-        """Write the whole controller, as learned so far, as C: ``name``.h and .c in ``folder``.
+    def _form(self, learning: bool | None) -> Any:
+        from olcontrol.firmware.forms import of_engine
 
-        ``precision`` is "float" or "double". Prints the memory needed, and returns the two paths.
-        """
-        from olcontrol.firmware.export import generate
+        form = of_engine(self._parts, self._config, learning is None or learning)
+        if form.law and (not self._parts.ftrl.gains.any() or self.status.mode == "fallback"):
+            warn(
+                "The law to be frozen has learned nothing yet, or safety has set it aside. Run the "
+                "controller on the loop until it is learning, and status.saving is steady."
+            )
+        return form
 
-        firmware = generate(self._parts, self._config, name, precision)
-        paths = firmware.write(Path(folder))
-        print(firmware)
-        return paths
+    def _check_float(self) -> None:
+        from olcontrol.firmware.rounding import check_engine
+
+        check_engine(self)
 
     def _report(self, code: int) -> None:
         text = describe(code, self._config)

@@ -58,6 +58,7 @@ class Engine(Part):
     drivers: int = setting()
     inputs: int = setting()  # The learner's channels.
     gaps: int = setting()  # The entries of g: m, or 0 if the base is LQR.
+    learns: int = setting()  # 1 here, and 0 in `Frozen`.
     guarded: int = setting()  # 0 only to measure what safety costs.
     hint_weight: float = setting()
     K: Matrix = setting("n", "m")  # K'

@@ -1,4 +1,4 @@
-"""One step of the learning controller. Only these kernels and `supervisor` see several parts."""
+"""One step of the learning controller. `frozen` shares the kernels that do not learn."""
 
 from __future__ import annotations
 
@@ -41,7 +41,8 @@ def sense(engine: Engine) -> None:
         for j in range(engine.m):
             engine.v[j] = actuator.line[j] - ports.applied[j]
             antiwindup.note_lag(engine.antiwindup, j, actuator.line[j], ports.applied[j], acted[j])
-        mixture.note_input_error(engine.mixture, engine.v)
+        if engine.learns:
+            mixture.note_input_error(engine.mixture, engine.v)
         antiwindup.note_input_error(engine.antiwindup, engine.v)
     note_applied(actuator, ports)
     blend(acted, 0.0, 1.0, actuator.line)
@@ -58,7 +59,7 @@ def sense(engine: Engine) -> None:
 
 
 @kernel
-def _follow_base(engine: Engine) -> None:
+def follow_base(engine: Engine) -> None:
     """Send the shadows' inputs. Set the nominal input u_0 - K delta_0, and g.
 
     g is measured from the plan, so that the base's answer to a set-point is not learned from.
@@ -233,8 +234,8 @@ def _decide(engine: Engine) -> float:
 
 
 @kernel
-def _send(engine: Engine) -> None:
-    """Send the input, and tell the parts that follow it."""
+def send_input(engine: Engine, raised: bool) -> None:
+    """Send the input, and tell the parts that follow it. ``raised``: whether e is above usual."""
     u = engine.ports.u
     actuator = engine.actuator
     for j in range(engine.m):
@@ -247,7 +248,6 @@ def _send(engine: Engine) -> None:
     copies = engine.shadows
     cut = False
     if copies.direct:
-        raised = engine.watchdog.energy > limiter.UNEXPLAINED * engine.watchdog.level
         cut = limiter.limit(engine.limiter, actuator, u, copies.u[copies.rows - 1], raised)
     for j in range(engine.m):
         wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
@@ -262,21 +262,26 @@ def _send(engine: Engine) -> None:
         antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
     robustness.advance(engine.robustness, u, engine.nominal)
-    mixture.follow(
-        engine.mixture, actuator, engine.penalised, engine.last, u, engine.statistics.cross_term
-    )
-    if engine.channels.wild:  # A wild sample ranks nothing.
-        flush(engine.mixture.departures, LARGEST * LARGEST)
 
 
 @kernel
 def act(engine: Engine) -> int:
     """Finish the step, once each copy of the base has run. Return an event, or OK."""
-    _follow_base(engine)
+    follow_base(engine)
     _update_channels(engine)
     supervisor.run_model_tests(engine)
     effort = _decide(engine)
-    _send(engine)
+    send_input(engine, engine.watchdog.energy > limiter.UNEXPLAINED * engine.watchdog.level)
+    mixture.follow(
+        engine.mixture,
+        engine.actuator,
+        engine.penalised,
+        engine.last,
+        engine.ports.u,
+        engine.statistics.cross_term,
+    )
+    if engine.channels.wild:  # A wild sample ranks nothing.
+        flush(engine.mixture.departures, LARGEST * LARGEST)
     event = supervisor.account(engine, effort)
     _flush_states(engine)
     frame.leave(engine.frame, engine.ports)

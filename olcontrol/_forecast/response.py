@@ -7,14 +7,38 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
+from olcontrol._forecast.regression import Fit
+
+
+def _basis(F: Array, angles: Array) -> Any:
+    """The response of each entry of a memory to its signal, shape (size, angles)."""
+    z = np.exp(1j * angles)
+    basis = np.empty((len(F), len(z)), complex)
+    for k in range(len(F)):
+        basis[k] = (F[k, k - 1] * basis[k - 1] if k else 1) / (z - F[k, k])
+    return basis
+
+
+def _paths(theta: Array, basis: Any) -> tuple[Any, Any]:
+    """A and B in A y = B v + noise."""
+    p = len(theta)
+    paths = np.moveaxis(theta.reshape(p, -1, len(basis)) @ basis, 2, 0)
+    return np.eye(p) - paths[:, :, :p], paths[:, :, p:]
 
 
 def frequency_response(theta: Array, F: Array, angles: Array) -> Any:
     """At z = exp(i angle), shape (angles, outputs, inputs). F is one signal's transition."""
-    p, size = len(theta), len(F)
-    z = np.exp(1j * angles)
-    basis = np.empty((size, len(z)), complex)  # Of each entry of a memory, to its signal.
-    for k in range(size):
-        basis[k] = (F[k, k - 1] * basis[k - 1] if k else 1) / (z - F[k, k])
-    paths = np.moveaxis(theta.reshape(p, -1, size) @ basis, 2, 0)
-    return np.linalg.solve(np.eye(p) - paths[:, :, :p], paths[:, :, p:])
+    return np.linalg.solve(*_paths(theta, _basis(F, angles)))
+
+
+def uncertain_response(fit: Fit, F: Array, angles: Array, Q: Array) -> tuple[Any, Array]:
+    """The response, and to first order the mean of g'Qg for the error g in each of its columns."""
+    basis = _basis(F, angles)
+    A, B = _paths(fit.theta / fit.scale, basis)
+    noise_gain, m = np.linalg.inv(A), B.shape[2]
+    G = noise_gain @ B
+    signals = np.concatenate([G, np.broadcast_to(np.eye(m), (len(G), m, m))], axis=1)
+    x = np.einsum("wsj,kw->wjsk", signals, basis).reshape(len(G) * m, -1) / fit.scale
+    variances = np.array([np.sum(x @ each * x.conj(), axis=1).real for each in fit.covariances])
+    weights = np.einsum("wai,ab,wbi->iw", noise_gain.conj(), Q, noise_gain).real
+    return G, np.einsum("iw,iwj->wj", weights, variances.reshape(len(Q), -1, m))

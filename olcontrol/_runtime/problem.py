@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from olcontrol.linear.lqr import Regulator, solve_lqr, spectral_radius
 from olcontrol.linear.model_warnings import warn_if_misread
 from olcontrol.linear.outputs import as_measured_plant, observer_gain
 from olcontrol.linear.plant import Plant, as_plant
+from olcontrol.linear.realisation import conditioned
 
 STABLE = 1 - 1e-9  # Poles must lie within this.
 
@@ -69,6 +70,18 @@ class Problem:
         """Strong stability of the loop as it runs, delay included."""
         regulator = self.regulator.delayed(self.delay)
         return certify(regulator.plant.A, regulator.plant.B, regulator.K)
+
+
+def in_conditioned_states(problem: Problem) -> Problem:
+    """The same problem, with any hidden states of the model and the base fit for firmware."""
+    if (loop := problem.loop) is None:
+        return problem
+    (plant, T), old = conditioned(problem.plant), problem.regulator
+    regulator = Regulator(plant, T.T @ old.Q @ T, old.R, old.K @ T, T.T @ old.P @ T)
+    base = conditioned(loop.base)[0] if isinstance(loop.base, Law) else loop.base
+    return replace(
+        problem, regulator=regulator, loop=Loop(loop.Q, np.linalg.solve(T, loop.L), base)
+    )
 
 
 def pose(

@@ -1,4 +1,4 @@
-"""Write the learning controller as C, from a model or from a saved controller."""
+"""Write a controller as C, from a model or from a saved controller."""
 
 from __future__ import annotations
 
@@ -19,17 +19,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="the folder (default: ./out)")
     add("--name", default="controller", help="of the files, and the start of each name in them")
     add("--precision", choices=("float", "double"), default="float", help="default: float")
+    add(
+        "--frozen", action="store_true", help="only the law as learned so far, which is far smaller"
+    )
     add("--signals", type=int, metavar="COUNT", help="measured values that tell of the disturbance")
     model_flags.add_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> Output:
     """Design or load, and write."""
-    from olcontrol.firmware.export import generate
-
     controller = (_loaded if _is_saved(arguments.model) else _designed)(arguments)
     name, precision = arguments.name, arguments.precision
-    firmware = generate(controller._parts, controller._config, name, precision)
+    firmware = controller._firmware(name, precision, False if arguments.frozen else None)
     prepare_folder(arguments.out, [f"{name}.h", f"{name}.c"], [arguments.model])
     header, source = map(str, firmware.write(arguments.out))
     sizes = {"ram_bytes": firmware.ram, "matrix_bytes": firmware.constants}

@@ -35,6 +35,7 @@ def attach(
     signals: int = 0,
     seed: int = 0,
     realtime: bool = False,
+    harmonics: Sequence[int] = (),
 ) -> AddOn:
     """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
 
@@ -64,6 +65,9 @@ def attach(
     realtime : bool
         If True, ``step`` never waits for a solve, and a late law is taken over later. If False it
         waits, so that a simulation repeats exactly.
+    harmonics : list of int
+        Multiples of an angle with which the disturbance repeats, such as [1, 2, 12]. They are
+        learned against the ``angle`` given to `step`, so they stay cancelled as the speed changes.
 
     Raises
     ------
@@ -79,7 +83,7 @@ def attach(
     >>> addon.status.mode, addon.status.saving > 0.9
     ('steering', True)
     """
-    given = authority, settling, dt, Q, R, envelope, signals, seed, realtime
+    given = authority, settling, dt, Q, R, envelope, signals, seed, realtime, harmonics
     return AddOn(addon_config.configure(outputs, inputs, *given))
 
 

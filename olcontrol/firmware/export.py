@@ -1,4 +1,4 @@
-"""Write a learning controller as one header and one C file."""
+"""Write a controller as one header and one C file."""
 
 from __future__ import annotations
 
@@ -15,26 +15,11 @@ import olcontrol
 from olcontrol._codegen.c import layout, syntax
 from olcontrol._codegen.c.functions import translate
 from olcontrol._codegen.c.program import Program
-from olcontrol._engine import status, step
-from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, limiter, shadows, watchdog
-from olcontrol._engine.state import Engine
 from olcontrol._runtime import ports
-from olcontrol.linear.feedback import Law
+from olcontrol.firmware import law
+from olcontrol.firmware.forms import Form
 
-_ENTRIES: tuple[Any, ...] = (ports.usable, step.sense, shadows.run_linear_base, step.act)
-_ENTRIES += (status.current_mode, status.saving, status.worst_debt, status.guard_events)
-_EVENTS = {  # By their names in C.
-    "ALARM": watchdog.ALARM,
-    "CONVICTED": watchdog.MISMATCH,
-    "ACQUITTED": watchdog.NO_MISMATCH,
-    "RESTORED": watchdog.RESTORED,
-    "OVERDRAWN": ledger.OVERDRAWN,
-    "REPAID": ledger.REPAID,
-    "OUTSIDE": limiter.OUTSIDE,
-    "CHATTER": limiter.CHATTER,
-    "RESUMED": limiter.RESUMED,
-}
+_STATUS = "steps saturations guard_events outliers mode last_event directions saving trust debt"
 _HEADERS = ("math", "string", "stdint", "stddef", "stdio", "stdlib", "features", "limits", "time")
 
 
@@ -71,40 +56,52 @@ class Firmware:
         )
 
 
-def generate(engine: Engine, config: Config, name: str, precision: str) -> Firmware:
+def generate(form: Form, name: str, precision: str) -> Firmware:
     """The controller in its present state."""
-    _check(engine, config, name, precision)
-    dt = config.problem.plant.dt
+    _check(form, name, precision)
+    config, top, dt = form.config, form.top, form.dt
     fields: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
+        "about": form.about,
         "version": olcontrol.__version__,
         "precision": precision,
         "period": "at each sample" if dt is True or not dt else f"every {dt:.9g} s",
         "outputs": [syntax.inert(label) for label in config.outputs],
         "inputs": [syntax.inert(label) for label in config.inputs],
         "signals": config.signals,
-        "modes": status.MODES,
-        "events": _EVENTS,
-        "ram": layout.record(engine, precision == "float").itemsize,
+        "addon": hasattr(config, "harmonics"),
+        "angle": bool(getattr(config, "harmonics", ())),
+        "modes": form.modes,
+        "events": form.events,
+        "ram": layout.record(top, precision == "float").itemsize,
+        "law": list(law.fields(form)),
     }
+    if form.law:
+        fields["law_bytes"] = len(law.block(form, precision))
+        fields["law_head"] = [law.MARK, law.fingerprint(form, precision)]
     public = syntax.names_in(_render("h", **fields, structs="", engine=""))
-    program = Program(engine, name, precision, public)
-    fields |= {"engine": program.tag(Engine), "ports": program.tag(ports.Ports)}
+    program = Program(top, name, precision, public)
+    fields |= {"engine": program.tag(type(top)), "ports": program.tag(ports.Ports)}
     header = _render("h", **fields, structs=layout.structs(program))
-    fields["kernels"] = {entry.__name__: translate(program, entry).name for entry in _ENTRIES}
-    fields["filling"] = layout.filling(program, "s->engine.")
+
+    def read(source: Any) -> str:
+        if isinstance(source, str):
+            return f"s->engine.{source}"
+        return f"{translate(program, source).name}(&s->engine)" if source else "0"
+
+    fields["usable"] = translate(program, ports.usable).name
+    fields["calls"] = [f"{translate(program, k).name}(&s->engine{part})" for k, part in form.calls]
+    fields["status"] = {key: read(form.status.get(key)) for key in _STATUS.split()}
+    fields["filling"] = layout.filling(program, top, "s->engine.")
+    if form.rested:
+        fields["rested"] = layout.filling(program, form.rested, "s->engine.", "rested_")
     needed = program.reached(_render("c", **fields, definitions=""))
     source = _render("c", **fields, definitions=program.text(needed))
     return Firmware(name, header, source, fields["ram"], program.table_bytes(needed))
 
 
-def _check(engine: Engine, config: Config, name: Any, precision: Any) -> None:
-    if not isinstance(config.problem.base, Law):
-        raise ValueError(
-            "base is a Python callable, which cannot be written as C. Give improve its linear "
-            "form, a gain or a python-control system, and pass its limits as u_min and u_max."
-        )
+def _check(form: Form, name: Any, precision: Any) -> None:
     if not (isinstance(name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name)):
         raise ValueError(
             f"name is {name!r}, which is no C identifier; use a letter, and then up to 63 "
@@ -112,9 +109,8 @@ def _check(engine: Engine, config: Config, name: Any, precision: Any) -> None:
         )
     if name in syntax.KEYWORDS or name.lower() in _HEADERS:
         raise ValueError(f"name is {name!r}, which C keeps for itself; use '{name}_loop', say.")
-    if precision not in ("float", "double"):
-        raise ValueError(f"precision is {precision!r}; pass 'float' or 'double'.")
-    for path, values in engine.arrays("setting").items():
+    law.checked_precision(precision)
+    for path, values in form.top.arrays("setting").items():
         largest = np.abs(values[np.isfinite(values)]).max(initial=0)
         if precision == "float" and largest > 1e30 and not path.startswith("actuator"):
             raise ValueError(

@@ -72,7 +72,11 @@ class Function(ast.NodeVisitor):
         if annotation in ("Vector", "Matrix"):
             model = View("", (ZERO,) * (1 + (annotation == "Matrix")))
         elif model.kind not in KINDS:
-            model = Piece(getattr(self._module, annotation), "", "", "")
+            kind = getattr(self._module, annotation)
+            # A kernel for a class that the program lacks runs on its top part, which stands in.
+            model = Piece(
+                kind if kind in self._program.parts else type(self._program.top), "", "", ""
+            )
         return self._bind(name, model)
 
     def _bind(self, name: str, value: Number | View | Piece) -> list[tuple[str, _Line]]:

@@ -46,16 +46,16 @@ def record(part: Part, single: bool) -> np.dtype[Any]:
     return np.dtype(members, align=True)
 
 
-def filling(program: Program, access: str) -> str:
-    """Statements that turn a zeroed struct into the controller's present state."""
+def filling(program: Program, top: Part, access: str, prefix: str = "first_") -> str:
+    """Statements that turn a zeroed struct into the state of ``top``."""
     lines = []
-    for path, part, field in program.top.walk("state"):
+    for path, part, field in top.walk("state"):
         value = getattr(part, field.name)
         target = access + ".".join(map(syntax.identifier, path.split(".")))
         if not np.any(value):
             continue
         if field.shape:
-            source = program.table("first_" + path.replace(".", "_"), value)
+            source = program.table(prefix + path.replace(".", "_"), value)
             lines.append(f"memcpy({target}, {source}, sizeof {source});")
         else:
             single = program.single and field.kind != "Total"

@@ -106,8 +106,7 @@ def logical(binding: int, operands: list[Number]) -> Number:
         elif bool(each.known) == decisive:
             if not any(_KERNEL_CALL.search(earlier.code) for earlier in left):
                 return ONE if decisive else ZERO
-            left.append(ONE if decisive else ZERO)
-            break
+            return Number(f"((void)({logical(binding, left).code}), {int(decisive)})")
     if len(left) < 2:
         return left[0] if left else ZERO if decisive else ONE
     codes = [each.within(ORDER if decisive else AND) for each in left]

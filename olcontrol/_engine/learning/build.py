@@ -157,7 +157,7 @@ def make_statistics_and_ftrl(
         proposals=(candidates + 1) * m,
         capacity=capacity,
         extra=extra,
-        budget=max(3000, features**2),
+        budget=max(2800, features**2),
         block_rows=BLOCK_ROWS,
         sequence=sequence,
         joins=joins,
@@ -212,5 +212,6 @@ def make_forecaster(
         places=np.concatenate(used),
         decay=np.concatenate([RIDGE_GROWTH ** (np.arange(len(k)) / len(k)) for k in used]),
         ahead=np.vstack(list(ahead)),
+        costs=np.diag(joined.S),
         direct=-np.linalg.solve(joined.S, joined.input_slope[:, ftrl.p :]).T,
     )

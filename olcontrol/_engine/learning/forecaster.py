@@ -22,6 +22,7 @@ from olcontrol.dac.bank import transpose_bank
 
 RIDGE = 200.0  # On a newest lag, over the variance that cannot be forecast. It grows with the lag.
 GAP_RIDGE = 0.1
+JUMP = 9.0  # In the power of the gains, from one solve to the next.
 SOONEST, LATEST, AGE = 8, 512, 8.0  # Steps between solves: the samples so far over AGE, if between.
 
 
@@ -49,6 +50,7 @@ class Forecaster(Part):
         "weighed", "drivers"
     )  # Row k m + j: input j for (e, g), k + 1 steps on.
     direct: Matrix = setting("gaps", "m")  # The input for g now.
+    costs: Vector = setting("m")  # The diagonal of S.
     cross: Matrix = state("channels", "features")  # Sums of each channel times the last phi,
     squares: Vector = state("channels")  # and of its square.
     residual: Vector = state("channels")  # What the fit leaves of that sum.
@@ -58,6 +60,7 @@ class Forecaster(Part):
     since: int = state(most=LATEST)
     theta: Matrix = state("channels", "features")
     gain: Matrix = state("m", "features")
+    power: float = state()
     column: Vector = scratch("wide")
 
 
@@ -158,8 +161,19 @@ def _look_back(forecaster: Forecaster, statistics: Statistics, basis: Matrix, k:
 
 
 @kernel
-def _publish(forecaster: Forecaster, gains: Matrix, size: int) -> None:
+def _publish(forecaster: Forecaster, statistics: Statistics, gains: Matrix, size: int) -> None:
+    """A fit with a growing mode gives gains far beyond the last, and is passed over."""
+    power = 0.0
     for a in range(size):
+        place = int(forecaster.places[a])
+        for j in range(forecaster.m):
+            gain = min(abs(forecaster.gain[j, a]), 1e-6 * LARGEST)
+            power += (
+                forecaster.costs[j] * gain * gain * statistics.V[place, place] / statistics.count
+            )
+    most = JUMP * forecaster.power if forecaster.power > 0.0 else LARGEST * LARGEST
+    forecaster.power = power if power < most else min(most, LARGEST)
+    for a in range(size if power < most else 0):
         for j in range(forecaster.m):
             gain = forecaster.gain[j, a] if SMALLEST < abs(forecaster.gain[j, a]) < LARGEST else 0.0
             now = forecaster.direct[a, j] if a < forecaster.gaps else 0.0
@@ -195,5 +209,5 @@ def continue_solve(
             _look_back(forecaster, statistics, basis, 2 * size + forecaster.horizon - 1 - stage)
             spent += forecaster.m * size * (forecaster.active + 6)
         else:
-            _publish(forecaster, gains, size)
+            _publish(forecaster, statistics, gains, size)
         forecaster.stage += 1

@@ -95,6 +95,7 @@ def score(mixture: Mixture, drive: Vector) -> None:
         for k in range(mixture.candidates):
             total += mixture.weights[k]
         blend(mixture.weights, 1.0 / total, 0.0, mixture.weights)
+    blend(mixture.played, 1.0 - mixture.pace, mixture.pace, mixture.weights)
 
 
 @kernel
@@ -124,7 +125,6 @@ def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float
         mixture.efforts[k] = min(effort, most)
         if effort > most:
             blend(proposal, math.sqrt(most / effort), 0.0, proposal)
-    blend(mixture.played, 1.0 - mixture.pace, mixture.pace, mixture.weights)
     for j in range(mixture.m):
         v[j] = 0.0
         for k in range(mixture.candidates):

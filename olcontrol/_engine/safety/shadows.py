@@ -145,7 +145,9 @@ def commit(shadows: Shadows, ports: Ports, actuator: Actuator) -> None:
         blend(u, -1.0, 1.0, ports.u_ref)
         for j in range(shadows.integrates):
             shadows.work[j] = u[j]
-        if enqueue(actuator, shadows.lines[i], u) and shadows.integrates > 0:
+        if shadows.integrates == 0:
+            enqueue(actuator, shadows.lines[i], u)
+        elif enqueue(actuator, shadows.lines[i], u):
             hold_integral(shadows.inputs[i], shadows.integral, shadows.unwind, shadows.work, u)
         shadows.costs[i] = stage_cost(shadows, shadows.inputs[i], u, ports.u_ref)
 

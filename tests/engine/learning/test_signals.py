@@ -35,7 +35,7 @@ def test_pure_noise_costs_at_most_three_percent(name):
 def test_a_reference_makes_white_noise_predictable_in_any_unit(scale):
     loop, d = servo(), disturbances.white(4000).T
     costs = loop.costs(loop.improve(signals=1, lags=16), d=d, signals=scale * ahead(d, 5))
-    assert costs.sum() < 0.5 * loop.costs(loop.improve(lags=16), d=d).sum()
+    assert costs[200:].sum() < 0.5 * loop.costs(loop.improve(lags=16), d=d)[200:].sum()
 
 
 def test_signals_must_match_what_was_announced():

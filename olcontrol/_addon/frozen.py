@@ -1,0 +1,64 @@
+"""The add-on's law as learned so far, for firmware. Only the harmonics' weights go on adapting."""
+
+from __future__ import annotations
+
+import copy
+
+from olcontrol._addon import phases
+from olcontrol._addon.build import build
+from olcontrol._addon.config import Config
+from olcontrol._addon.step import AddOnState
+
+# The fields that a newer law replaces.
+LAW = (
+    "K",
+    "steered",
+    "samples.theta",
+    "samples.peak",
+    "harmonics.table",
+    "phases.peak",
+    "phases.peak_cost",
+    "phases.alone",
+)
+
+
+def freeze(state: AddOnState, config: Config) -> AddOnState:
+    """In the add-on's present state. If that is measuring again, it goes back to its last law."""
+    if not state.steered.any():
+        raise ValueError(
+            "The add-on has no law to export yet; run it on the loop until status.mode is "
+            "'steering'."
+        )
+    frozen = build(config, learns=False)
+    for name, view in frozen.arrays("state").items():
+        if name not in ("rows", "filled", "countdown", "paused"):
+            view[...] = state.arrays("state")[name]
+    if frozen.phases.phase == phases.MEASURING:
+        phases.enter(frozen.phases, phases.STEERING)
+    return frozen
+
+
+def at_rest(frozen: AddOnState) -> AddOnState:
+    """The same law, with no past. Its correction starts from zero."""
+    rested = copy.deepcopy(frozen)
+    rested.clear()
+    for name in (*LAW, "phases.cost", "phases.cost_count", "phases.alone_count"):
+        rested.arrays("state")[name][...] = frozen.arrays("state")[name]
+    rested.phases.phase, rested.phases.measured = phases.STEERING, 1
+    return rested
+
+
+def saving(s: AddOnState) -> float:
+    """The share by which the recent cost is below the cost that was measured without steering."""
+    return 1.0 - s.phases.cost / s.phases.alone if s.phases.phase == phases.STEERING else 0.0
+
+
+def trust(s: AddOnState) -> float:
+    """The share of the authority that may be used."""
+    share = min(s.phases.timer / (2.0 * s.phases.settling), 1.0)
+    return share if s.phases.phase == phases.STEERING else 0.0
+
+
+def current_mode(s: AddOnState) -> int:
+    """While it waits to try again, it still rests."""
+    return phases.STEERING if s.phases.phase == phases.STEERING else phases.RESTING

@@ -1,0 +1,140 @@
+"""Cancel what repeats with an angle, by a weight for each harmonic of it.
+
+At a harmonic's frequency the error is Y = G (V + W + D), where V is the rest of the correction, W
+the weight and D the disturbance. So W + D = Y / G - V whatever the feedback does, and W moves to
+make that zero. W is hidden from the regression, to which it is a disturbance that fades.
+"""
+
+from __future__ import annotations
+
+import math
+
+from olcontrol._codegen.algebra import SMALLEST, blend, dot
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+
+TURN = 6.283185307179586
+HIGHEST = 2.8  # Radians a step. Nearer to half the sample rate, a harmonic meets its own alias.
+SPEED_STEPS = 16  # Over which the speed is averaged.
+RATE = 1.0  # The weights settle in about a settling time,
+SPACING = 8.0  # but not in less than so many radians of the beat between two harmonics.
+DAMPING = 4.0  # The phasors' filters are so much quicker, which damps the weights critically.
+
+
+class Harmonics(Part):
+    """A complex vector is kept as its real parts, and then its imaginary parts."""
+
+    count: int = setting()
+    p: int = setting()
+    m: int = setting()
+    signals: int = setting()  # p + 2 m: the entries of (Y, V, W).
+    parts: int = setting()  # 2 signals
+    bins: int = setting()
+    width: int = setting()  # m parts
+    orders: Vector = setting("count")
+    log_orders: Vector = setting("count")
+    spacing: float = setting()  # The least difference between two orders, 0 included.
+    rate: float = setting()
+    log_lowest: float = setting()  # Of the first bin's frequency,
+    log_step: float = setting()  # and from one bin's to the next.
+    authority: Vector = setting("m")
+    table: Matrix = state("bins", "width")  # By frequency: from (Y, V, W) to the change in W.
+    phasors: Matrix = state("count", "parts")
+    last: float = state()  # The last angle, in turns,
+    speed: float = state()  # and its mean step.
+    seen: int = state(most=SPEED_STEPS)
+    out: Vector = state("m")  # What the weights added at the last step.
+    angle: float = scratch()
+    has_angle: int = scratch()
+    cosines: Vector = scratch("count")
+    sines: Vector = scratch("count")
+    row: Vector = scratch("width")
+
+
+@kernel
+def wrapped(turns: float) -> float:
+    """Less the nearest whole number."""
+    within = min(max(turns, -1e9), 1e9)
+    return within - int(within + (0.5 if within > 0.0 else -0.5))
+
+
+@kernel
+def sine(turns: float) -> float:
+    """By Taylor's series on a quarter turn, to 6e-8. Every target then gives the same numbers."""
+    near = wrapped(turns)
+    x = TURN * (0.5 - near if near > 0.25 else -0.5 - near if near < -0.25 else near)
+    z = x * x
+    tail = 1.0 / 5040.0 - z * (1.0 / 362880.0 - z * (1.0 / 39916800.0))
+    return x * (1.0 - z * (1.0 / 6.0 - z * (1.0 / 120.0 - z * tail)))
+
+
+@kernel
+def play(h: Harmonics) -> None:
+    """Take in the angle, or carry it on at its speed, and set what the weights add."""
+    turns = wrapped(h.angle * (1.0 / TURN) if h.has_angle else h.last + h.speed)
+    if h.seen > 0:
+        h.speed += (wrapped(turns - h.last) - h.speed) / h.seen + SMALLEST
+    h.seen = min(h.seen + 1, SPEED_STEPS)
+    h.last = turns
+    blend(h.out, 0.0, 0.0, h.authority)
+    for k in range(h.count):
+        h.sines[k] = sine(h.orders[k] * turns)
+        h.cosines[k] = sine(h.orders[k] * turns + 0.25)
+        weights = h.phasors[k, h.p + h.m :]
+        for j in range(h.m):
+            h.out[j] += weights[j] * h.cosines[k] - weights[h.signals + j] * h.sines[k]
+
+
+@kernel
+def fade(h: Harmonics, k: int, keep: float) -> None:
+    """Scale harmonic k down."""
+    for i in range(h.parts):
+        h.phasors[k, i] = keep * h.phasors[k, i] if abs(h.phasors[k, i]) > SMALLEST else 0.0
+
+
+@kernel
+def stop(h: Harmonics) -> None:
+    """Forget the weights."""
+    blend(h.out, 0.0, 0.0, h.authority)
+    for k in range(h.count):
+        fade(h, k, 0.0)
+
+
+@kernel
+def _move_weights(h: Harmonics, k: int, log_frequency: float, rate: float) -> None:
+    place = min(max((log_frequency - h.log_lowest) / h.log_step, 0.0), h.bins - 1.001)
+    share = place - int(place)
+    blend(h.row, 0.0, 1.0 - share, h.table[int(place)])
+    blend(h.row, 1.0, share, h.table[int(place) + 1])
+    sign = 1.0 if h.speed > 0.0 else -1.0  # Backwards, the response is the conjugate.
+    real = h.phasors[k, : h.signals]
+    imaginary = h.phasors[k, h.signals :]
+    for j in range(h.m):
+        a = h.row[j * h.parts :]
+        b = a[h.signals :]
+        i = h.p + h.m + j
+        most = 2.0 * h.authority[j]
+        moved = real[i] + rate * (dot(real, a) - sign * dot(imaginary, b))
+        turned = imaginary[i] + rate * (dot(imaginary, a) + sign * dot(real, b))
+        real[i] = min(max(moved, -most), most)
+        imaginary[i] = min(max(turned, -most), most)
+
+
+@kernel
+def adapt(h: Harmonics, error: Vector, v: Vector) -> None:
+    """Learn from this step's error and whole correction."""
+    speed = TURN * abs(h.speed) + SMALLEST
+    rate = min(h.rate, speed * h.spacing / SPACING)
+    log_speed = math.log(speed)
+    for k in range(h.count):
+        if h.orders[k] * speed > HIGHEST:
+            fade(h, k, 1.0 - h.rate)
+        else:
+            phasors = h.phasors[k]
+            for i in range(h.p + h.m):
+                twice = 2.0 * (error[i] if i < h.p else v[i - h.p] - h.out[i - h.p]) + SMALLEST
+                phasors[i] += DAMPING * rate * (twice * h.cosines[k] - phasors[i])
+                phasors[h.signals + i] -= (
+                    DAMPING * rate * (twice * h.sines[k] + phasors[h.signals + i])
+                )
+            _move_weights(h, k, log_speed + h.log_orders[k], rate)

@@ -1,0 +1,179 @@
+"""The law as learned so far, with its limits and none of the learner. It runs only as C.
+
+`Frozen` has those of `Engine`'s fields that the shared kernels use, under the same names.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from olcontrol._codegen.algebra import SMALLEST, blend, combine, flush
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._engine import frame, step
+from olcontrol._engine.antiwindup import AntiWindup
+from olcontrol._engine.config import Config
+from olcontrol._engine.frame import Frame
+from olcontrol._engine.initial_transient import InitialTransient, is_disturbed
+from olcontrol._engine.learning.channels import Channels
+from olcontrol._engine.safety import ledger, limiter, robustness, shadows
+from olcontrol._engine.safety.build import make_shadows
+from olcontrol._engine.safety.limiter import Limiter
+from olcontrol._engine.safety.robustness import RobustnessPenalty
+from olcontrol._engine.safety.shadows import Shadows
+from olcontrol._engine.state import Engine
+from olcontrol._engine.status import FALLBACK, PAUSED, RETRYING
+from olcontrol._engine.trim import Trim
+from olcontrol._runtime.actuator import Actuator
+from olcontrol._runtime.estimator import Estimator
+from olcontrol._runtime.ports import Ports
+from olcontrol.dac.bank import Bank, advance_bank
+
+LAW = ("gains", "active", "channels.dual")  # The fields that a newer law replaces.
+
+
+class Frozen(Part):
+    """v = phi @ gains, where phi is the filter bank on the channels."""
+
+    ports: Ports
+    actuator: Actuator
+    frame: Frame
+    trim: Trim
+    estimator: Estimator
+    transient: InitialTransient
+    shadows: Shadows
+    channels: Channels
+    bank: Bank
+    robustness: RobustnessPenalty
+    antiwindup: AntiWindup
+    limiter: Limiter
+    m: int = setting()
+    n: int = setting()
+    drivers: int = setting()
+    inputs: int = setting()
+    bounds: int = setting()  # inputs + 1
+    features: int = setting()
+    gaps: int = setting()
+    learns: int = setting()
+    K: Matrix = setting("n", "m")
+    starts: Vector = setting("bounds")
+    gains: Matrix = state("features", "m")
+    active: float = state()  # The channels in use.
+    phi: Vector = state("features")
+    cost: float = state()  # Its recent mean,
+    base_cost: float = state()  # and the base's on the model.
+    last_event: int = state()
+    paused: int = state()  # It changes nothing.
+    energy: float = scratch()
+    known: int = scratch()
+    signals: Vector = scratch("inputs")
+    drive: Vector = scratch("drivers")
+    x: Vector = scratch("n")
+    nominal: Vector = scratch("m")
+    penalised: Vector = scratch("m")
+    last: Vector = scratch("m")
+    v: Vector = scratch("m")
+
+
+def freeze(engine: Engine, config: Config) -> Frozen:
+    """In the engine's present state. Its gains are the mixture's, at the weights now played."""
+    copies = make_shadows(replace(config, variants={}, faults=np.zeros((0, 3))))
+    rows = [0, *range(engine.shadows.count, engine.shadows.rows)]
+    for name, view in copies.arrays("state").items():
+        view[...] = engine.shadows.cells[name][rows, : view.shape[1]]
+    same = [name for name in Frozen.fields if name in Engine.fields and name != "shadows"]
+    fields: dict[str, Any] = {name: copy.deepcopy(getattr(engine, name)) for name in same}
+    sums = engine.statistics
+    gains = engine.ftrl.gains.reshape(sums.features, -1, engine.m)
+    return Frozen(
+        **fields | {"learns": 0},
+        shadows=copies,
+        bank=copy.deepcopy(sums.bank),
+        bounds=len(sums.starts),
+        features=sums.features,
+        starts=sums.starts,
+        gains=engine.mixture.played @ gains,
+        active=engine.ftrl.extra + engine.channels.rank,
+        phi=sums.phi,
+    )
+
+
+def at_rest(frozen: Frozen) -> Frozen:
+    """The same law, before its first step."""
+    rested = copy.deepcopy(frozen)
+    rested.clear()
+    for name in (*LAW, "limiter.peak"):
+        rested.arrays("state")[name][...] = frozen.arrays("state")[name]
+    rested.transient.disturbed = rested.transient.span == 0
+    rested.limiter.share = rested.limiter.reach = 1
+    return rested
+
+
+@kernel
+def _feed_forward(law: Frozen) -> None:
+    ports = law.ports
+    extra = law.gaps + ports.k
+    blend(law.signals[: law.gaps], 0.0, 1.0, law.drive[ports.p :])
+    blend(law.signals[law.gaps : extra], 0.0, 1.0, ports.signals)
+    combine(law.signals[extra:], 0.0, law.estimator.e, law.channels.dual)
+    active = min(max(int(law.active), 0), law.inputs)
+    for c in range(active):
+        bank = law.phi[int(law.starts[c]) : int(law.starts[c + 1])]
+        advance_bank(law.bank, bank, law.signals[c : c + 1])
+    combine(law.v, 0.0, law.phi[: int(law.starts[active])], law.gains)
+    disturbed = is_disturbed(law.transient, law.estimator.e) and law.channels.level > 0.0
+    blend(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
+    room = limiter.headroom_share(law.limiter, law.actuator, law.shadows.u[0], law.v)
+    blend(law.v, room * law.limiter.share, 0.0, law.v)
+
+
+@kernel
+def _account(law: Frozen) -> None:
+    ports = law.ports
+    for i in range(ports.p):
+        law.drive[i] = ports.y[i] - ports.y_ref[i]
+    cost = shadows.stage_cost(law.shadows, law.drive, ports.u, ports.u_ref)
+    tiny = SMALLEST * SMALLEST
+    law.cost = ledger.MEMORY * law.cost + cost + tiny
+    law.base_cost = ledger.MEMORY * law.base_cost + law.shadows.costs[0] + tiny
+    size = shadows.output_cost(law.shadows, law.drive)
+    base_size = shadows.output_cost(law.shadows, law.shadows.inputs[0])
+    event = limiter.watch(law.limiter, law.drive, size, base_size)
+    if event != 0:
+        law.last_event = event
+        law.base_cost = min(law.base_cost, law.cost)
+
+
+@kernel
+def act(law: Frozen) -> None:
+    """Finish the step, once each copy of the base has run."""
+    step.follow_base(law)  # type: ignore[arg-type]
+    _feed_forward(law)
+    blend(law.penalised, 0.0, 1.0, law.nominal)
+    robustness.apply_feedback(law.robustness, law.penalised)
+    step.send_input(law, False)  # type: ignore[arg-type]
+    _account(law)
+    turn = int(law.actuator.steps % step.FLUSH_PERIOD)
+    if turn < law.shadows.rows:
+        shadows.flush_state(law.shadows, turn, law.cost)
+    elif turn == law.shadows.rows:
+        flush(law.phi, SMALLEST)
+        flush(law.robustness.xi, SMALLEST)
+        flush(law.estimator.x, SMALLEST)
+    frame.leave(law.frame, law.ports)
+
+
+def current_mode(law: Frozen) -> int:
+    """A frozen law is paused, unless it rests."""
+    if law.limiter.resting > 0:
+        return FALLBACK
+    return RETRYING if law.limiter.share < 1.0 else PAUSED
+
+
+def saving(law: Frozen) -> float:
+    """The share of the base's recent cost on the model that was not paid."""
+    return 1.0 - law.cost / law.base_cost if law.base_cost > 0.0 else 0.0

@@ -1,0 +1,126 @@
+"""The three forms of firmware: a learner, its frozen law, and an add-on's frozen law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from olcontrol._addon import frozen as frozen_addon
+from olcontrol._addon import phases
+from olcontrol._addon import status as addon_status
+from olcontrol._addon import step as addon_step
+from olcontrol._addon.config import Config as AddOnConfig
+from olcontrol._codegen.part import Part
+from olcontrol._engine import frozen, status, step
+from olcontrol._engine.config import Config
+from olcontrol._engine.safety import ledger, limiter, shadows, watchdog
+from olcontrol._engine.state import Engine
+from olcontrol.linear.feedback import Law
+
+_EVENTS = {  # By their names in C.
+    "ALARM": watchdog.ALARM,
+    "CONVICTED": watchdog.MISMATCH,
+    "ACQUITTED": watchdog.NO_MISMATCH,
+    "RESTORED": watchdog.RESTORED,
+    "OVERDRAWN": ledger.OVERDRAWN,
+    "REPAID": ledger.REPAID,
+    "OUTSIDE": limiter.OUTSIDE,
+    "CHATTER": limiter.CHATTER,
+    "RESUMED": limiter.RESUMED,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """What the templates need to know of a controller."""
+
+    about: str
+    top: Part
+    config: Config | AddOnConfig
+    dt: float | bool
+    calls: list[tuple[Any, str]]  # A step's kernels, each with its inner part if it takes one.
+    status: dict[str, Any]  # By field: a kernel, or the path of a member. The others are zero.
+    modes: tuple[str, ...]
+    events: dict[str, int]
+    # Only if it is frozen:
+    rested: Part | None = None
+    law: tuple[str, ...] = ()  # The fields that a newer law replaces.
+    design: list[Any] = field(default_factory=list)  # What must be equal for that law to fit.
+
+
+def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
+    """For `design` and `improve`."""
+    problem, plant = config.problem, config.problem.plant
+    if not isinstance(base := problem.base, Law):
+        raise ValueError(
+            "base is a Python callable, which cannot be written as C. Give improve its linear "
+            "form, a gain or a python-control system, and pass its limits as u_min and u_max."
+        )
+    calls = [(step.sense, ""), (shadows.run_linear_base, ".shadows")]
+    shared = {
+        "steps": "actuator.steps",
+        "saturations": "actuator.saturations",
+        "outliers": "channels.outliers",
+        "last_event": "last_event",
+        "directions": "channels.rank",
+    }
+    own = {"guard_events": status.guard_events, "mode": status.current_mode, "trust": "trust"}
+    whole = Form(
+        "a controller that goes on learning",
+        engine,
+        config,
+        plant.dt,
+        [*calls, (step.act, "")],
+        shared | own | {"saving": status.saving, "debt": status.worst_debt},
+        status.MODES,
+        _EVENTS,
+    )
+    if learning:
+        return whole
+    law = frozen.freeze(engine, config)
+    own = {"guard_events": "limiter.rests", "mode": frozen.current_mode, "trust": "limiter.share"}
+    limits = [problem.u_min, problem.u_max, problem.du_max, config.authority, config.envelope]
+    model = [plant.A, plant.B, plant.sensor, base.A, base.B, base.C, base.D, problem.delay]
+    return replace(
+        whole,
+        about="a frozen controller",
+        top=law,
+        calls=[*calls, (frozen.act, "")],
+        status=shared | own | {"saving": frozen.saving},
+        rested=frozen.at_rest(law),
+        law=frozen.LAW,
+        design=[*model, *limits, problem.Q, problem.regulator.R, config.penalty.K, law.starts],
+    )
+
+
+def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) -> Form:
+    """For `attach`."""
+    if learning:
+        raise ValueError(
+            "learning is True, but an add-on's solve needs LAPACK and does not fit a chip. Learn "
+            "in Python, and export with learning=False."
+        )
+    law = frozen_addon.freeze(state, config)
+    sizes = [law.p, config.signals, config.lags, config.settling, config.dt, config.harmonics]
+    return Form(
+        "a frozen add-on. y is the loop's error, and u the correction",
+        law,
+        config,
+        config.dt,
+        [(addon_step.law, "")],
+        {
+            "steps": "steps",
+            "saturations": "saturations",
+            "guard_events": "phases.rests",
+            "outliers": "samples.outliers",
+            "mode": frozen_addon.current_mode,
+            "last_event": "phases.reason",
+            "saving": frozen_addon.saving,
+            "trust": frozen_addon.trust,
+        },
+        addon_status.MODES,
+        {"OUTSIDE": phases.OUTSIDE, "COSTLY": phases.COSTLY, "NO_SAMPLES": phases.NO_SAMPLES},
+        frozen_addon.at_rest(law),
+        frozen_addon.LAW,
+        [*sizes, config.authority, config.envelope, config.Q, config.R],
+    )
