@@ -33,6 +33,7 @@ from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, as_plant
 from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
+    REQUIRED,
     Penalty,
     offset_term,
     rate_term,
@@ -229,6 +230,12 @@ def stabilised(problem: Problem, variants: dict[str, Plant]) -> dict[str, Plant]
     """The variants that the base stabilises. Each other one gets a warning."""
     kept = {name: plant for name, plant in variants.items() if is_stabilised(problem, plant)}
     for name in variants:
+        if name not in kept and name.endswith(REQUIRED):
+            raise ValueError(
+                f"variants holds {name!r}, which the base does not stabilise, and without it the "
+                "learner is not safe. The log did not show the base exactly. Log again with a "
+                "dither of two levels, such as olcontrol.disturbances.dither with no hold."
+            )
         if name not in kept:
             warn(
                 f"The base does not stabilise the variant {name}, so it is left out and nothing "

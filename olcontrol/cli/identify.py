@@ -13,7 +13,7 @@ from olcontrol.cli.common import Output, prepare_folder, tell
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags."""
     add, columns = parser.add_argument, {"type": record_flags.names, "metavar": "COLUMNS"}
-    add("log", type=Path, metavar="LOG", help=record_flags.KINDS)
+    add("log", type=Path, nargs="+", metavar="LOG", help=f"one or more: {record_flags.KINDS}")
     for flag, about in (("--inputs", "what was sent, dither included"), ("--outputs", "measured")):
         add(flag, required=True, help=about, **columns)  # type: ignore[arg-type]
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="the folder (default: ./out)")
@@ -28,14 +28,19 @@ def run(arguments: argparse.Namespace) -> Output:
     from olcontrol.reporting.identification import OUTPUTS
 
     groups: dict[str, int | None] = {"inputs": None, "outputs": None}
-    found, notes, dt = record_flags.read_groups(arguments, arguments.log, groups, arguments.dt)
-    if dt is None:
-        raise ValueError(f"{arguments.log} gives no times; pass its step with --record-dt.")
-    u, y = found["inputs"], found["outputs"]
-    prepare_folder(arguments.out, OUTPUTS, [arguments.log])
+    logs, notes, dt = [], [], arguments.dt
+    for log in arguments.log:  # The later ones must have the first one's step.
+        found, own, dt = record_flags.read_groups(arguments, log, groups, dt)
+        if dt is None:
+            raise ValueError(f"{log} gives no times; pass its step with --record-dt.")
+        logs.append(found)
+        notes += own
+    prepare_folder(arguments.out, OUTPUTS, arguments.log)
     for note in notes:
         tell(note)
-    model = identify(u.values, y.values, dt, order=arguments.order, inputs=u.names, outputs=y.names)
+    u, y = ([found[flag].values for found in logs] for flag in groups)
+    names = {flag: logs[0][flag].names for flag in groups}
+    model = identify(u, y, dt, order=arguments.order, **names)
     path = model.save(arguments.out, context=[shlex.join(["olcontrol", *arguments.words]), *notes])
     tell(f"Wrote {path} and {path.with_name('report.html')}")
     figures = {"fit": model.fit, "order": model.order, "delay": model.delay, "dt": dt}

@@ -10,7 +10,7 @@ from typing import Any
 
 from olcontrol.cli.model import given, values
 
-KINDS = "text, .xlsx, .npy, .mat, .AT2, .lvm, or a PX4, ROS, WPILib or TDMS log"
+KINDS = "text, .xlsx, .npy, .mat, .wav, .AT2, .lvm, or a PX4, ArduPilot, ROS, WPILib or TDMS log"
 SPELLING = ("header", "decimal", "encoding", "sheet")
 READ = ("time", "record_dt", "rows", "scale", "detrend", "fill", "resample", *SPELLING)
 

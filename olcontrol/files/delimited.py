@@ -104,9 +104,14 @@ def _separator(path: Path, head: list[str], decimal: str | None) -> str:
     def usual(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, line)) for line in data) > len(data)
 
-    for separator in ";|":
-        if usual(re.escape(separator)):
-            return separator
+    # Between two words, or under names that have as many commas instead, it is part of a cell.
+    names = next((line for line in reversed(bare) if not _holds_numbers(line)), "")
+    commas = bool(data) and names.count(",") == data[-1].count(",") > 0
+    for mark in ";|":
+        if usual(rf"(?<![A-Za-z_])[{mark}]|[{mark}](?![A-Za-z_])") and (
+            mark in names or not commas
+        ):
+            return mark
     if usual(r"[^,\t]\t") and not usual(r",\t"):
         return _SPACES if usual(r"\d +[-+]?\d*\.\d+(?![\d.:])") else "\t"
     if not usual(",") or (decimal == "," and not any('"' in line for line in head[-2:])):

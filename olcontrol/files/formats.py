@@ -8,7 +8,7 @@ from olcontrol import _checks
 from olcontrol.files.arrays import from_variables
 from olcontrol.files.cells import has_commas
 from olcontrol.files.delimited import read_delimited
-from olcontrol.files.instruments import note_increment, read_instrument
+from olcontrol.files.instruments import note_increment, read_instrument, read_wave
 from olcontrol.files.matlab import Unreadable
 from olcontrol.files.source import count_lines, decode
 from olcontrol.files.table import Table, require_rows
@@ -33,6 +33,8 @@ def read_table(
         table = read_workbook(path, sheet, header)
         table.decimal = decimal or ("" if has_commas(table) else ".")
         return table
+    if kind == "wav":
+        return read_wave(path)
     if kind != "text":
         variables = read_variables(path, kind)
         lost = [

@@ -1,13 +1,15 @@
-"""Text in which an instrument states the sample time: PEER, LabVIEW and oscilloscopes."""
+"""Files in which an instrument states the sample time: WAV, PEER, LabVIEW and oscilloscopes."""
 
 from __future__ import annotations
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
-from olcontrol.files.table import Table
+from olcontrol.files.source import reading
+from olcontrol.files.table import Table, require_rows
 
 _FLOAT = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PEER_HEADERS = (
@@ -30,6 +32,28 @@ def read_instrument(path: Path, text: str) -> Table | None:
     source = re.search(r'^"?Source"?,"?(\w+)', text[:2000], re.MULTILINE)
     table = _table(path, [source[1] if source else "value"], rows)
     table.periods[""] = {"Sample Interval": _number(match[1])}
+    return table
+
+
+def read_wave(path: Path) -> Table:
+    """A column for each channel, with full scale at 1."""
+    from scipy.io import wavfile
+
+    with warnings.catch_warnings(record=True) as caught, reading(path, "WAV file"):
+        warnings.simplefilter("always")
+        rate, data = wavfile.read(path)
+        periods = {"": {"its sample rate": 1 / rate}}
+    require_rows(path, len(data))
+    values = np.atleast_2d(data.T).astype(float)
+    if data.dtype.kind in "iu":
+        values = values / 2 ** (8 * data.itemsize - 1) - (data.dtype.kind == "u")
+    labels = [[f"channel {c + 1}"] for c in range(len(values))]
+    table = Table(
+        path, labels, list(values), np.arange(1, len(data) + 1), "sample", periods=periods
+    )
+    table.notes.append("Full scale is taken as 1; give it a unit with --scale.")
+    if any("EOF" in str(each.message) for each in caught):
+        table.notes.append(f"Warning: {path.name} is cut off. What it holds was read.")
     return table
 
 
@@ -72,15 +96,26 @@ def _labview(path: Path, lines: list[str]) -> Table:
     table = _table(path, names, data)
     table.decimal = "," if any("," in "".join(cells[:2]) for _, cells in data[:100]) else "."
     channels = [c for c, name in enumerate(names) if name.strip() not in ("X_Value", "Comment", "")]
-    stated = header.get("Delta_X", [])[1:]
-    if names.count("X_Value") > 1:  # A channel's settings are then under its own X column.
-        stated = stated[::2]
-    steps = [_number(text) for text in stated if text.strip()]
+
+    def stated(tag: str) -> list[str]:
+        # Where each channel has its own X column, its settings are under that.
+        cells = header.get(tag, [])[1 :: 2 if names.count("X_Value") > 1 else 1]
+        return [text for text in cells if text.strip()]
+
+    steps, starts = (np.array([_number(text) for text in stated(tag)]) for tag in ("Delta_X", "X0"))
+    if len(stated("Time")) == len(starts) and "Absolute" not in header.get("Time_Pref", []):
+        clocks = [list(map(_number, text.split(":"))) for text in stated("Time")]
+        late = np.array([np.polyval(clock, 60) - np.polyval(clocks[0], 60) for clock in clocks])
+        starts = starts + (late + 43200) % 86400 - 43200  # X0 counts from each one's time of day.
     timed = bool(data) and bool(data[0][1][0].strip()) and len(set(steps)) <= 1
     kept = [0, *channels] if timed else channels
     table.labels, table.columns = (
         [each[c] for c in kept] for each in (table.labels, table.columns)
     )
+    for c, start, step in zip(range(timed, len(kept)), starts, steps, strict=False):
+        table.starts |= (
+            {c: (start - starts[0]) / step} if step > 0 and np.isfinite(start - starts[0]) else {}
+        )
     if timed:
         table.clocks = [0]
     else:

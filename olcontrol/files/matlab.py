@@ -16,6 +16,7 @@ _SAVE = "[A, B, C, D, Ts] = ssdata(sys); save('model.mat', 'A', 'B', 'C', 'D', '
 _SYSTEMS = ("ss", "tf", "zpk", "idss")
 _SECONDS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3, "seconds": 1.0}
 _SECONDS |= {"minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+_SECONDS |= {"ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0}  # As old releases allowed.
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,10 @@ def _only(cell: Any) -> Any:
 def _data_set(data: Any) -> dict[str, Any]:
     if "".join(_texts(_optional(data, "Domain"))).lower().startswith("f"):
         raise _Refusal("is in the frequency domain; in MATLAB save ifft(data).")
-    unit, found = _SECONDS.get("".join(_texts(_optional(data, "TimeUnit"))).lower(), 1.0), {}
+    stated = "".join(_texts(_optional(data, "TimeUnit"))).lower() or "seconds"
+    if (unit := _SECONDS.get(stated)) is None:
+        raise _Refusal(f"counts time in {stated!r}; in MATLAB save chgTimeUnit(data, 'seconds').")
+    found: dict[str, Any] = {}
     for side, letter in (("Input", "u"), ("Output", "y")):
         values, names = _only(_member(data, side + "Data")), _texts(_optional(data, side + "Name"))
         for i, column in enumerate(values.T if np.size(values) else []):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -102,7 +102,7 @@ def read_model(
     plant = checked_plant(a, b, e, time_base, period)
     measured = loops.measures_outputs(picker, plant, bool(held), kind, C, F, base)
     if measured:
-        plant = loops.with_outputs(picker, plant, C, F)
+        plant = _labelled(loops.with_outputs(picker, plant, C, F), own)
     law = loops.read_base(picker, held, base, time_base) if measured else "lqr"
     plants = loops.read_variants(picker, others, variants, (a, b), plant, time_base)
     asked = {"Q": Q, "R": R, "u_min": u_min, "u_max": u_max}
@@ -131,6 +131,16 @@ def read_model(
     return Model(
         plant, weights[0], weights[1], chosen["u_min"], chosen["u_max"], notes, law, plants
     )
+
+
+def _labelled(plant: Plant, variables: dict[str, Any]) -> Plant:
+    """With the names that `identify` saved, where there is one for each signal."""
+    found: dict[str, Any] = {}
+    for key, count in (("input_labels", plant.m), ("output_labels", plant.p)):
+        if isinstance(names := variables.get(key), list):
+            labels = tuple(str(name).replace(".", "_") for name in names)
+            found |= {key: labels} if len(set(labels)) == len(labels) == count else {}
+    return replace(plant, **found)
 
 
 def _period_names(picker: Picker, A: str | None) -> list[str]:

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.files import cells, sampling, stamps
+from olcontrol.files import cells, sampling, stamps, tags
 from olcontrol.files.formats import read_table
-from olcontrol.files.logs.clock import READERS, read_log
+from olcontrol.files.logs.clock import READERS, on_one_clock, read_log
 from olcontrol.files.matlab import is_sorted_by_name
 from olcontrol.files.source import identify
 from olcontrol.files.table import Table
@@ -67,8 +67,8 @@ def read_record(
     Parameters
     ----------
     path : path
-        Delimited text, .xlsx, .npy, .npz, .mat, PEER .AT2 or LabVIEW .lvm; or a PX4, ROS, WPILib or
-        TDMS log.
+        Delimited text, .xlsx, .npy, .npz, .mat, .wav, PEER .AT2 or LabVIEW .lvm; or a PX4,
+        ArduPilot, ROS, WPILib or TDMS log.
     columns : list of str or int, optional
         Names, or numbers from 1. By default, every numeric column but time. In a robot's log a name
         is topic, slash, field, and all are brought to one clock.
@@ -125,11 +125,20 @@ def read_columns(
     """`read_record` for the columns of several flags. Also gives how many each flag named."""
     (path, kind), wanted = identify(name), [str(each) for own in groups.values() for each in own]
     model_dt = None if dt is None or dt is True else _checks.positive(dt, "dt")
+    topics = []
     if kind in READERS:
         table = read_log(path, kind, wanted, model_dt, as_logged=time == "none")
-        chosen, counts = list(range(len(table.columns) - 1)), list(map(len, groups.values()))
     else:
         table = read_table(path, kind, wanted, **spelling)
+        if topics := tags.tagged(table, time, model_dt):
+            notes = [*table.notes, "The file has a row for each tag, so each tag is a signal."]
+            table, time = (
+                on_one_clock(path, tags.chosen(table, topics, wanted), model_dt, notes),
+                None,
+            )
+    if kind in READERS or topics:
+        chosen, counts = list(range(len(table.columns) - 1)), list(map(len, groups.values()))
+    else:
         found = [
             [c for each in own for c in table.find(each, flag)] for flag, own in groups.items()
         ]
@@ -147,6 +156,7 @@ def read_columns(
             f"{time_is}, but the model takes {signals or 'some'}. "
             "Pick them with --columns, or say where they enter with --E."
         )
+    table.align(chosen)
     by_position = all(re.fullmatch(r"[-#\d]+", each) for each in wanted)
     variables = {table.name(c).partition("[")[0].partition(".")[0] for c in chosen}
     if by_position and len(variables) > 1 and kind == "mat" and is_sorted_by_name(path):

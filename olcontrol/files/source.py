@@ -15,10 +15,15 @@ MAX_BYTES = 2_000_000_000
 _CP1252 = bytes(range(128, 256)).decode("cp1252", errors="replace")
 _LOGS = {b"ULog\x01\x12\x35": "PX4 log", b"WPILOG\x00\x01": "WPILib log", b"TDSm": "TDMS file"}
 _LOGS |= {b"#ROSBAG V": "ROS 1 bag", b"\x89MCAP": "ROS 2 bag", b"SQLite format": "ROS 2 bag"}
+_LOGS |= {b"\xa3\x95\x80": "ArduPilot log"}
+KINDS = (
+    "text, .xlsx, .npy, .npz, .mat (v5 or later), .wav, .AT2 and .lvm; and PX4, ArduPilot, ROS, "
+    "WPILib and TDMS logs"
+)
 
 
 def identify(name: str | os.PathLike[str]) -> tuple[Path, str]:
-    """The path, and "mat", "npy", "npz", "xlsx", "text" or a kind of log, judged by content."""
+    """The path, and "mat", "npy", "npz", "xlsx", "wav", "text" or a kind of log, by content."""
     path = Path(name)
     if path.is_dir() and any(each.suffix in (".mcap", ".db3", ".zstd") for each in path.iterdir()):
         return path, "ROS 2 bag"
@@ -35,6 +40,8 @@ def identify(name: str | os.PathLike[str]) -> tuple[Path, str]:
         raise ValueError(f"{path} is empty; check that it was saved in full.")
     if start.startswith(b"\x93NUMPY"):
         return path, "npy"
+    if start[8:12] == b"WAVE":
+        return path, "wav"
     if start.startswith(b"PK\x03\x04"):
         with reading(path, "zip archive"), zipfile.ZipFile(path) as archive:
             members = archive.infolist()
@@ -93,8 +100,8 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if binary := re.search("[\x00\x01]", text):
         line = text.count("\n", 0, binary.start()) + 1
-        raise ValueError(
-            f"{path}, line {line}: found binary data (a NUL byte). Remove it, or save the file as "
-            "text, .npy, .xlsx or .mat (v5 or later)."
-        )
+        damaged = line > 2 and "".join(text[: binary.start()].split()).isprintable()
+        found = f"{path}, line {line}: found binary data (a NUL byte). Remove it"
+        unknown = f"{path} holds binary data of a kind that olcontrol does not read. Convert it"
+        raise ValueError(f"{found if damaged else unknown}; olcontrol reads {KINDS}.")
     return text, notes

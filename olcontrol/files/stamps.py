@@ -26,6 +26,7 @@ _UNITS = {
     r"days?": 86400.0,
     r"s|secs?|seconds?": 1.0,
 }
+_SERIAL_DAYS = ((2e4, 7e4), (7.1e5, 7.7e5))  # From 1950 to 2090: in a spreadsheet, and in MATLAB.
 _SMALL_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
 
 
@@ -117,12 +118,32 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
     for unit, size in _UNITS.items():
         if any(re.fullmatch(unit, word) for word in words):
             return time * size
+    if any(first < time[0] < last for first, last in _SERIAL_DAYS):
+        if _are_days(time, "date" in "".join(words), dt):
+            table.notes.append(
+                f"By its size, {table.name(column)!r} is a date in days; if not, pass --record-dt."
+            )
+            return np.round(86400 * (time - time[0]), 0 if usual_step(time) > 1e-4 else 3)
+        if not dt and usual_step(time) in (0.125, 0.25, 0.5, 1):
+            table.notes.append(
+                f"{table.name(column)!r} was read as seconds. If it holds a spreadsheet's days, "
+                "pass --record-dt."
+            )
     if unit := _unit_by_size(time, "timestamp" in "".join(words), dt):
         table.notes.append(
             f"By its size, {table.name(column)!r} is in {unit}; if not, pass --record-dt."
         )
         return (time - time[0]) * _SMALL_UNITS[unit]
     return time
+
+
+def _are_days(time: Array, dated: bool, dt: float | None) -> bool:
+    """Whether the step, as days, is nearer the model's; or with no model, is a logger's usual."""
+    step = usual_step(time)
+    if dt:
+        return 0 < step < dt / 86400**0.5
+    usual = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30, 60]) / 86400
+    return dated or bool((np.abs(step / usual - 1) < 0.002).any())
 
 
 def _unit_by_size(time: Array, stamp: bool, dt: float | None) -> str:

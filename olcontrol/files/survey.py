@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.files import cells, sampling, stamps
+from olcontrol.files import cells, sampling, stamps, tags
 from olcontrol.files.formats import read_table
 from olcontrol.files.logs.clock import READERS, read_topics
 from olcontrol.files.source import identify
@@ -45,6 +45,8 @@ def survey(
         found = [_described(n, each.time, held=each.held) for each in topics for n in each.signals]
         return found, notes
     table = read_table(path, kind, **spelling)
+    if topics := tags.tagged(table, time, None):
+        return [_described(n, each.time) for each in topics for n in each.signals], table.notes
     numeric = cells.numeric_columns(table)
     table.decimal = table.decimal or cells.decimal_mark(table, numeric)
     clock, found = stamps.time_columns(table, time, [], None), []

@@ -27,6 +27,7 @@ class Table:
     clocks: list[int] = field(default_factory=list)  # Columns known to be time, in seconds.
     owners: list[str] = field(default_factory=list)  # The structure of each column, with its dot.
     periods: dict[str, dict[str, float]] = field(default_factory=dict)  # By owner, then by source.
+    starts: dict[int, float] = field(default_factory=dict)  # When each column begins, in rows.
     skipped: int = 0  # Rows of data that --rows left out at the start.
     mend: bool = False  # Whether to interpolate across gaps unasked.
 
@@ -63,6 +64,20 @@ class Table:
         """The start of a message about one row or cell."""
         cell = "" if column is None else f", {self.name(column)!r}"
         return f"{self.path}, {self.line_word} {self.lines[row]}{cell}"
+
+    def align(self, columns: list[int]) -> None:
+        """Shift columns that began at different times, and keep the rows that all of them cover."""
+        starts = {c: self.starts[c] for c in columns if c in self.starts}
+        cuts = {c: round(max(starts.values()) - start) for c, start in starts.items()}
+        if most := max(cuts.values(), default=0):
+            if (rows := len(self.lines) - most) < 2:
+                raise ValueError(
+                    f"{self.path}: {self.listing(columns)} were taken at different times, by X0 "
+                    "and Time in the header; choose channels of one test."
+                )
+            self.columns = [each[cuts.get(c, 0) :][:rows] for c, each in enumerate(self.columns)]
+            self.lines = self.lines[:rows]
+            self.notes.append(f"The channels start up to {most} rows apart, and were aligned.")
 
     def drop_last_row(self, reason: str) -> None:
         """Leave the last row out, and say so."""

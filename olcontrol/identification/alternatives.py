@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.identification.excitation import filled
+from olcontrol.identification.excitation import filled, is_stepped
 from olcontrol.identification.likelihood import Likelihood, principal
 from olcontrol.identification.log import DRIFTING, Candidate, Log
 from olcontrol.identification.parametrisation import Parametrisation
@@ -56,7 +56,7 @@ def regularised_fit(log: Log, candidate: Candidate) -> Candidate:
     There a fit is free to put any peak, and the first step of a user's input would set it ringing.
     So fit to inputs that have some power there, as large as the misfit, and no response in y.
     """
-    if log.dither is not None:
+    if log.dither is not None or is_stepped(log.inputs(0)[:, : log.m]):
         return candidate
     plain, theta = log.initialised(candidate, 0)
     misfit = float(np.std(log.y - plain.response(theta)))

@@ -14,6 +14,7 @@ CURE = (
     "log the sum"
 )
 SLIGHT = 0.03  # Of an input: less than this may be rounding, and no dither.
+_STEPPED = 0.02  # In a step test the inputs change on less than this share of the rows.
 _OUTLIER = 15.0  # Standard deviations. One such reading can dominate a whole log.
 
 
@@ -40,8 +41,43 @@ def _is_sweep(u: Array, y: Array, lags: int) -> bool:
     return bool(rich and own.max() < SLIGHT and (law > own / 2).any())
 
 
+def is_stepped(u: Array) -> bool:
+    """Whether the inputs mostly stand still, as in a step test."""
+    return bool(np.diff(u, axis=0).any(axis=1).mean() < _STEPPED)
+
+
+def longest_log(joins: Array) -> slice:
+    """Its rows, given the inputs that mark the joins between logs."""
+    edges = np.r_[0, np.flatnonzero(np.diff(joins[:, 1::2], axis=0).any(axis=1)) + 1, len(joins)]
+    longest = int(np.argmax(np.diff(edges)))
+    return slice(edges[longest], edges[longest + 1])
+
+
+def shows_at_once(u: Array, y: Array) -> bool:
+    """Whether y shares what is new in u on the same row, and feedback does not explain that."""
+    lags = min(longest(len(u), u.shape[1] + y.shape[1] + 1), 20)
+    past = lagged(np.hstack([u, y]), lags)
+    own, new, left = (
+        regress(u[lags:], known)[1]
+        for known in (lagged(u, lags), past, np.hstack([past, y[lags:]]))
+    )
+    gains = len(new) * np.diff(
+        -np.log([each.var(axis=0) + 1e-12 for each in (own, new, left)]), axis=0
+    ).max(axis=1)
+    spreads = [np.abs(each).std() / np.abs(each).mean() for each in (new, left)]
+    open_loop = gains[0] < 3 * lags * y.shape[1] and spreads[0] < spreads[1] + 0.05
+    return bool(open_loop and gains[1] > 50 and new.std() > SLIGHT)
+
+
 def delay(u: Array, y: Array, inputs: list[str]) -> int:
     """The steps by which the quickest input is late. Refuses a log that cannot tell."""
+    if is_stepped(u):
+        if np.linalg.svd(u - u.mean(axis=0), compute_uv=False)[-1] < SLIGHT * np.sqrt(len(u)):
+            raise ValueError(
+                f"{', '.join(inputs)} step in proportion, so the log cannot tell their effects "
+                "apart. Step each by itself too."
+            )
+        return 0
     lags = longest(len(u), u.shape[1] + y.shape[1] + 1)
     new, determined = innovations(u, y, lags), _is_determined(u, y, lags)
     firsts, sizes = first_effects(new, y, lags), new.std(axis=0)

@@ -87,12 +87,14 @@ class Likelihood:
         peaks = np.abs(theta.resolvent(self._z)).mean(axis=2) * np.sqrt(len(self._y))
         return np.sum((peaks / _TRANSIENT) ** 2, axis=1) * (self.lags > 0)
 
-    def with_ends(self, theta: Parametrisation, taps: Array | None = None) -> Parametrisation:
-        """The plant, with the state at the ends that best fits this log, so whitened."""
+    def with_ends(
+        self, theta: Parametrisation, m: int, taps: Array | None = None
+    ) -> Parametrisation:
+        """The plant, with all of B but its m real inputs fitted to this log, so whitened."""
         taps = np.eye(len(theta.C))[None] if taps is None else taps
         left = self._Y - theta.output(self._z, self._U)
-        change = self._linear_fit(taps, theta, self._U[-1:], left)
-        return replace(theta, B=np.column_stack([theta.B[:, :-1], theta.B[:, -1] + change]))
+        change = self._linear_fit(taps, theta, self._U[m:], left).reshape(len(theta.A), -1)
+        return replace(theta, B=theta.B + np.pad(change, ((0, 0), (m, 0))))
 
     def without_tone(self, theta: Parametrisation, penalty: float) -> Parametrisation:
         """Drop an undamped mode that does no more for the fit than a tone in the disturbance would.
@@ -172,7 +174,7 @@ class Likelihood:
 
 
 def _scaled_eigh(information: Array, squares: Array) -> tuple[Array, Array]:
-    scale = 1 / np.sqrt(np.maximum(squares, 1e-300))
+    scale = (squares > 1e-300) / np.sqrt(np.maximum(squares, 1e-300))
     sizes, directions = np.linalg.eigh(information * np.outer(scale, scale))
     return np.abs(sizes), scale[:, None] * directions
 

@@ -12,7 +12,7 @@ from scipy import fft
 
 from olcontrol._checks import Array
 from olcontrol.identification.additive_uncertainty import additive_variants
-from olcontrol.identification.excitation import SLIGHT
+from olcontrol.identification.excitation import SLIGHT, is_stepped, longest_log
 from olcontrol.identification.feedback import has_two_levels, law_response, logged_feedback
 from olcontrol.identification.likelihood import Likelihood
 from olcontrol.identification.noise_model import circle
@@ -45,20 +45,29 @@ class Candidate:
     score: float = np.inf
     frequencies: tuple[float, ...] = ()  # Of the resonators in its disturbance.
 
-    @property
-    def plant(self) -> Plant:
-        """With the delay among its states."""
+    def plant(self, m: int) -> Plant:
+        """From its m real inputs, with the delay among its states."""
         theta = self.theta
-        A, B, C = with_transit(Plant(theta.A, theta.B[:, :-1], None, True, theta.C), self.delay)
+        A, B, C = with_transit(Plant(theta.A, theta.B[:, :m], None, True, theta.C), self.delay)
         return Plant(A, B, None, True, C[: len(theta.C)])
 
 
 class Log:
-    """Signals of unit size, with a row a step. The first ``spare`` rows only feed a delay."""
+    """Signals of unit size, with a row a step. The first ``spare`` rows only feed a delay.
 
-    def __init__(self, u: Array, y: Array, spare: int) -> None:
-        self._u, self.y, self._spare = u, y[spare:], spare
-        self.penalty = (u.shape[1] + y.shape[1]) * np.log(len(self.y))  # BIC's, for a state.
+    After its m real inputs, u has two for each join between logs: a pulse, for the jump in the
+    state, and a step, for the new operating point.
+    """
+
+    def __init__(self, u: Array, y: Array, spare: int, m: int = 0) -> None:
+        m = m or u.shape[1]
+        self._u, self.y, self._spare, self.m = (
+            u - u[0] * ~np.diff(u, axis=0).any(axis=0),
+            y[spare:],
+            spare,
+            m,
+        )
+        self.penalty = (m + y.shape[1]) * np.log(len(self.y))  # BIC's, for a state.
 
     def with_noise_floor(self) -> Log:
         """For a search: with a little noise of its own on each output, if they share all theirs.
@@ -101,21 +110,24 @@ class Log:
 
     @cached_property
     def dither(self) -> Array | None:
-        """What is new in each input; None if that is little, as in a sweep or a multisine."""
-        u = self.inputs(0)
+        """What is new in each input; None if that is little, as in a sweep or a step test."""
+        if is_stepped(u := self.inputs(0)[:, : self.m]):
+            return None
         new = innovations(u, self.y, longest(len(u), u.shape[1] + self.y.shape[1] + 1))
         return new if new.std(axis=0).min() > SLIGHT or has_two_levels(new) else None
 
     @cached_property
     def _feedback(self) -> tuple[Law, Array]:
-        return logged_feedback(self.inputs(0), self.y)
+        u = self.inputs(0)
+        rows = longest_log(u[:, self.m :])
+        return logged_feedback(u[rows, : self.m], self.y[rows])
 
     def instability_penalty(self, candidate: Candidate) -> float:
         """What it adds to a score that the logged loop would not have settled on this plant."""
         theta, late = candidate.theta, candidate.delay
         if self.dither is None:  # A controller fitted to such inputs means nothing.
             return 0.0
-        plant = Plant(theta.A, theta.B[:, :-1], None, True, theta.C)
+        plant = Plant(theta.A, theta.B[:, : self.m], None, True, theta.C)
         radius = loop_radius(plant, late, self._feedback[0].widened(late * plant.m))
         return (
             _DIVERGING * self.y.size if radius >= 1 else DRIFTING * (radius > 1 - 2 / len(self.y))
@@ -124,7 +136,7 @@ class Log:
     def _from_dither(self, candidate: Candidate) -> tuple[Array, Array]:
         """How u and y answer the dither in that plant's loop, with a matrix for each frequency."""
         theta, z = candidate.theta, circle(len(self.y))
-        G = theta.resolvent(z).T @ theta.B[:, :-1] / z[:, None, None] ** candidate.delay
+        G = theta.resolvent(z).T @ theta.B[:, : self.m] / z[:, None, None] ** candidate.delay
         K = law_response(self._feedback[0], z)
         to_u = np.linalg.inv(np.eye(K.shape[1]) + K @ G)
         return to_u, G @ to_u
@@ -138,7 +150,7 @@ class Log:
         rows, z = len(self.y), circle(len(self.y))
         dither = fft.rfft(np.pad(self.dither, ((rows - len(self.dither), 0), (0, 0))), axis=0)[1:]
         caused = np.einsum("fij,fj->if", self._from_dither(candidate)[0], dither)
-        caused /= z**candidate.delay
+        caused = np.pad(caused / z**candidate.delay, ((0, self._u.shape[1] - self.m), (0, 0)))
         rest = fft.rfft(self.inputs(candidate.delay).T)[:, 1:] - caused
         return [rest + caused * z ** (k * rows // (count + 1)) for k in range(1, count + 1)]
 
@@ -148,7 +160,7 @@ class Log:
             return []
         residual, own = self.residual(candidate), self._from_dither(candidate)[1]
         sizes = self.dither.std(axis=0)
-        return additive_variants(candidate.plant, *self._feedback, residual, sizes, own)
+        return additive_variants(candidate.plant(self.m), *self._feedback, residual, sizes, own)
 
     def residual(self, candidate: Candidate) -> Array:
         """What that plant's response leaves of y."""
@@ -158,10 +170,10 @@ class Log:
     def initialised(self, candidate: Candidate, lags: int) -> tuple[Likelihood, Parametrisation]:
         """A plant fitted to other rows, with its initial state fitted to these."""
         likelihood = self.likelihood_of(candidate, lags)
-        theta = likelihood.with_ends(candidate.theta)
+        theta = likelihood.with_ends(candidate.theta, self.m)
         if lags:  # A large disturbance spoils that plain fit of the ends.
             theta = min(theta, candidate.theta, key=likelihood.cost)
-            again = likelihood.with_ends(theta, likelihood.noise(theta).taps)
+            again = likelihood.with_ends(theta, self.m, likelihood.noise(theta).taps)
             theta = min(theta, again, key=likelihood.cost)
         return likelihood, theta
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +13,27 @@ from numpy.typing import ArrayLike
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol.identification import excitation
+from olcontrol._progress import progress_bar
+from olcontrol.identification import excitation, logs
 from olcontrol.identification.feedback import is_inexact
 from olcontrol.identification.fitting import MOST_ROWS, fitted, most_excited
 from olcontrol.linear.margins import responses
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import Plant
+from olcontrol.linear.robustness_penalty import REQUIRED
 from olcontrol.reporting import identification as report
 
-FEWEST_ROWS = 100
+_STAGES = 20  # About so many, for the progress bar.
 MOST_ORDER = 100
 AGREED = 0.5  # Of the model's gain.
 _INEXACT = (
     "The log does not show your controller exactly, so the variants may not keep the learner safe. "
     "Log again with a dither of two levels, such as olcontrol.disturbances.dither with no hold."
+)
+_AT_ONCE = (
+    "The outputs respond on the same row as the inputs: the plant has direct feedthrough, or y was "
+    "logged after u acted. The model has no such term. Pair each u with the y measured before it "
+    "acts, which is the y of the row before: identify(u[..., 1:], y[..., :-1], dt)."
 )
 
 
@@ -78,13 +84,14 @@ class IdentifiedModel:
 
 
 def identify(
-    u: ArrayLike,
-    y: ArrayLike,
+    u: ArrayLike | Sequence[ArrayLike],
+    y: ArrayLike | Sequence[ArrayLike],
     dt: float | bool,
     *,
     order: int | None = None,
     inputs: Sequence[str] | None = None,
     outputs: Sequence[str] | None = None,
+    progress: bool = True,
 ) -> IdentifiedModel:
     """Fit a linear model to a log, taken in open loop or in closed loop with a dither.
 
@@ -92,72 +99,75 @@ def identify(
     ----------
     u, y : array_like, shape (signals, T) or (T, signals)
         The whole input that was sent, dither included, and the outputs. Each y is measured before
-        the u of the same step acts.
+        the u of the same step acts. For several logs, a list of up to 8 such arrays or DataFrames.
     dt : float or True
         The sample time.
     order : int, optional
         The number of states, apart from the delay. By default it is chosen.
     inputs, outputs : list of str, optional
         Names for the signals.
+    progress : bool
+        Show progress on standard error if the fit takes more than a few seconds.
 
     Raises
     ------
     ValueError
-        If the log cannot tell the plant: an input is not excited, or has no effect that shows.
+        If the log cannot tell the plant: an input is not excited, or has no effect that shows. Or
+        if there are over 16 inputs and outputs in all.
     """
     from threadpoolctl import threadpool_limits
 
     period = True if dt is True else _checks.positive(dt, "dt")
     if order is not None and (order := _checks.count(order, "order")) > MOST_ORDER:
         raise ValueError(f"order is {order}; pass at most {MOST_ORDER}, or leave it out.")
-    (sent, inputs), (seen, outputs) = _signals(u, "u", inputs), _signals(y, "y", outputs)
-    fewest = max(FEWEST_ROWS, 10 * (order or 4) * (len(inputs) + len(outputs)))
-    if len(sent) != len(seen) or len(sent) < fewest:
-        raise ValueError(
-            f"u has {len(sent)} samples and y has {len(seen)}; pass the same {fewest} or more "
-            "instants of each."
-        )
-    with threadpool_limits(1):  # These matrices are too small for threads to pay.
-        return _identified(sent, seen, period, order, inputs, outputs)
+    sent, seen, inputs, outputs = logs.joined(u, y, inputs, outputs, order)
+    # These matrices are too small for threads to pay.
+    with threadpool_limits(1), progress_bar(_STAGES, progress) as meter:
 
+        def stage(name: str) -> None:
+            meter.desc = name
+            meter.update(meter.n < _STAGES - 1)
 
-def _signals(values: Any, name: str, names: Sequence[str] | None) -> tuple[Array, list[str]]:
-    array = np.atleast_2d(_checks.real_array(values, name))
-    if array.ndim > 2 or not array.size:
-        raise ValueError(f"{name} has shape {array.shape}; pass shape (signals, time).")
-    rows = array.T if array.shape[1] >= len(array) else array
-    names = getattr(values, "columns", None) if names is None else names
-    if names is None or not all(isinstance(each, str) for each in names):
-        names = [f"{name}[{i}]" for i in range(rows.shape[1])]
-    labels = [names] if isinstance(names, str) else list(names)
-    if len(set(labels)) != len(labels) or len(labels) != rows.shape[1]:
-        raise ValueError(f"{name} has {rows.shape[1]} signal(s), named {labels}; name each once.")
-    for label, spread, size in zip(labels, rows.std(axis=0), np.abs(rows).max(axis=0), strict=True):
-        if spread <= 1e-13 * size:
-            cure = excitation.CURE if name == "u" else "Leave it out, or check its sensor"
-            raise ValueError(f"{label} never changes, so the log cannot tell the plant. {cure}.")
-    return rows, labels
+        return _identified(sent, seen, period, order, inputs, outputs, stage)
 
 
 def _identified(
-    u: Array, y: Array, dt: float | bool, order: int | None, inputs: list[str], outputs: list[str]
+    u: Array,
+    y: Array,
+    dt: float | bool,
+    order: int | None,
+    inputs: list[str],
+    outputs: list[str],
+    stage: Callable[[str], None],
 ) -> IdentifiedModel:
     import control
 
-    offsets, (u_size, y_size), total = (u.mean(0), y.mean(0)), (u.std(0), y.std(0)), len(u)
-    u, y = (u - offsets[0]) / u_size, (y - offsets[1]) / y_size
-    kept = most_excited(u, MOST_ROWS)
+    m, total = len(inputs), len(u)
+    offsets, (u_size, y_size) = (u[:, :m].mean(0), y.mean(0)), (u[:, :m].std(0), y.std(0))
+    u, y = np.hstack([(u[:, :m] - offsets[0]) / u_size, u[:, m:]]), (y - offsets[1]) / y_size
+    kept = most_excited(u[:, :m], MOST_ROWS)
     u, y = u[kept], y[kept]
+    one = excitation.longest_log(u[:, m:])
+    at_once = excitation.shows_at_once(u[one, :m], y[one])
     # python-control keeps the full stop for the signals of subsystems.
     names = [[each.replace(".", "_") for each in labels] for labels in (inputs, outputs)]
-    found = fitted(u, y, excitation.delay(u, y, inputs), order, names[0])
+    try:
+        delay = excitation.delay(u[:, :m], y, inputs)
+    except ValueError as error:
+        raise ValueError(_AT_ONCE) if at_once else error from None
+    found = fitted(u, y, delay, order, names[0], stage)
+    inexact = is_inexact(u[one, :m], y[one])
 
     def system(name: str, plant: Plant) -> Any:
         B, C = plant.B / u_size, y_size[:, None] * plant.sensor
         return control.ss(plant.A, B, C, 0, dt, inputs=names[0], outputs=names[1], name=name)
 
     best, (measured, simulated) = found.best, found.held_out
-    sys, variants = system("identified", best.plant), list(starmap(system, found.variants.items()))
+    sys = system("identified", best.plant(m))
+    variants = [
+        system(name + REQUIRED * (inexact and "hidden" in name), plant)
+        for name, plant in found.variants.items()
+    ]
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     fit, size = float(100 * (1 - errors.mean())), len(best.theta.A)
     notes = [
@@ -165,7 +175,9 @@ def _identified(
         f"Fit {fit:.1f}% on held-out rows. A disturbance lowers it even for a true model.",
         _certainty(sys, variants, len(u)),
     ]
-    notes += [_INEXACT] * is_inexact(u, y)
+    notes += [_INEXACT] * inexact + [_AT_ONCE] * at_once
+    if at_once:
+        warn(_AT_ONCE)
     shown = (found.held_out * y_size).swapaxes(1, 2)
     return IdentifiedModel(sys, variants, fit, size, best.delay, *offsets, notes, shown)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +24,9 @@ _PATIENCE = 4  # Orders in a row that may fail to do better.
 _RUNNERS_UP, TIE = 2, 20.0  # So many runners-up are variants too, if their scores are this close.
 
 
-def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], int]:
+def search(
+    log: Log, delay: int, order: int | None, stage: Callable[[str], Any]
+) -> tuple[list[Candidate], int]:
     """The best plant and any that nearly tie with it; and the lags of their disturbance."""
     u, p = log.inputs(delay), log.y.shape[1]
     needed = best_lags(u, log.y)
@@ -35,11 +39,12 @@ def search(log: Log, delay: int, order: int | None) -> tuple[list[Candidate], in
     tried: list[Candidate] = []
 
     def attempt(size: int, late: int) -> list[Candidate]:
+        stage(f"trying order {size}")
         if late not in starts:
             starts[late] = Subspace(log.inputs(late), log.y, max(depth, -(-size // p)), weights)
         most = min((each.score for each in tried if each.theta.stable), default=np.inf) + TIE
         stable, free = (log.likelihood(late, lags, flag) for flag in (True, False))
-        first = free.with_ends(starts[late].estimate(size))
+        first = free.with_ends(starts[late].estimate(size), log.m)
         cost, theta = _optimum(stable, stable.relocated(first), penalty, not order, most)
         found = [Candidate(theta, late, cost)]
         marginal = spectral_radius(theta.A) > 1 - 2 / len(u)  # Against the unit circle.

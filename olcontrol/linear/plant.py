@@ -30,6 +30,8 @@ class Plant:
     dt: float | bool
     C: Array | None = None
     F: Array | None = None
+    input_labels: tuple[str, ...] | None = None  # As a model file gives them.
+    output_labels: tuple[str, ...] | None = None
 
     @property
     def n(self) -> int:

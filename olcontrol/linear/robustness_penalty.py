@@ -14,9 +14,11 @@ from olcontrol.linear.lqr import Regulator, solve_lqr
 from olcontrol.linear.outputs import frequency_response
 from olcontrol.linear.plant import Plant
 
+REQUIRED = ", required"  # A variant whose name ends so may not be left out.
 MOST_STATES = 60
 OFFSET_STEPS = 300.0  # Over about so many steps, an offset that v has made is taken back.
 RATE_SHARE = 0.1  # A step in an input costs this share of what holding it does to the outputs.
+UNEXPLAINED = 0.25  # The most of a variant's squared error that a gain error may leave.
 _ANGLES = np.geomspace(1e-3, 3.1, 60)
 Filter = tuple[Array, Array, Array, Array]  # A, B, C and D.
 NEGLIGIBLE = 0.02  # Hankel singular values below this, for a v of unit cost, are dropped.
@@ -92,14 +94,22 @@ def rate_term(regulator: Regulator, Q: Array, delay: int, law: Law) -> Filter:
 
 
 def _gain_error(regulator: Regulator, Q: Array, variant: Plant) -> Array:
-    """The factor on each input, from a third to 3, that best turns the model into the variant."""
+    """The factor on each input, from a third to 3, that turns the model into the variant.
+
+    It is 1 unless a factor explains most of their difference.
+    """
     model, real = (
         root(Q) @ frequency_response(each.A, each.B, each.sensor, _ANGLES)
         for each in (regulator.plant, variant)
     )
     weights = 1 / (np.sum(np.abs(model) ** 2, axis=1) + np.diag(regulator.R))
-    cross, own = (np.sum(weights * np.sum(model.conj() * x, axis=1).real, 0) for x in (real, model))
-    return np.asarray(np.clip(cross / np.where(own > 0, own, 1), 1 / 3, 3))
+    cross, own, other = (
+        np.sum(weights * np.sum(a.conj() * b, axis=1).real, axis=0)
+        for a, b in ((model, real), (model, model), (real, real))
+    )
+    gain = np.clip(cross / np.where(own > 0, own, 1), 1 / 3, 3)
+    before, after = (other - 2 * k * cross + k**2 * own for k in (1, gain))
+    return np.where(after < UNEXPLAINED * before, gain, 1.0)
 
 
 def variants_term(

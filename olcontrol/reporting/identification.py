@@ -60,6 +60,7 @@ def save(model: Model, held_out: Array, directory: Path, context: Sequence[str])
         "dt": sys.dt,
         "about": str(model),
     }
+    content |= {"input_labels": sys.input_labels, "output_labels": sys.output_labels}
     content |= {"u_offset": model.u_offset.tolist(), "y_offset": model.y_offset.tolist()}
     path.write_text(json.dumps(content | {"variants": list(map(matrices, model.variants))}) + "\n")
     figure = draw(model, held_out, figures.new_axes(3, detached=True))

@@ -12,7 +12,7 @@ from olcontrol.cli import main
 from olcontrol.files import read_record
 
 REAL = {  # File: signal, rows, median step, first value.
-    "px4.ulg": ("vehicle_angular_velocity/xyz[0]", 1812, 0.002475, 0.0013696939),
+    "px4.ulg": ("vehicle_angular_velocity/xyz[0]", 1812, 0.002445, 0.0013696939),
     "ros1_jackal.bag": ("/imu/data/angular_velocity.z", 3061, 0.02, 0.0427513819),
     "ros2_cub_flight.mcap": ("/cub1/pose/pose.position.x", 19703, 0.01004, 5.77776611),
     "frc_match.wpilog": ("NT:/limelight/tx", 945, 0.04545, 0),

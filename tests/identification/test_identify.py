@@ -171,7 +171,8 @@ def test_a_resonance_that_was_made_up_where_the_input_has_no_power_is_stilled():
         Candidate(Parametrisation(first.A, np.pad(first.B, [(0, 0), (0, 1)]), first.C), 0), 0
     )
     fits = [
-        control.ss(p.A, p.B, p.sensor, 0, 1) for p in (free.plant, regularised_fit(log, free).plant)
+        control.ss(p.A, p.B, p.sensor, 0, 1)
+        for p in (free.plant(1), regularised_fit(log, free).plant(1))
     ]
     before, after = (np.linalg.norm(response(fit - plant, np.eye(1, 300))) for fit in fits)
     assert after < 0.5 * before

@@ -15,7 +15,7 @@ from olcontrol._codegen.part import Field, Part
 def _members(part: Part) -> list[tuple[Field, int]]:
     """The fields that change, with their sizes. Small ones go first, for short offsets."""
     fields = [field for field in part.fields.values() if field.role != "setting"]
-    sized = [(field, max(np.size(part.cells[field.name]), 1)) for field in fields]
+    sized = [(field, max(part.cells[field.name].size, 1) if field.shape else 1) for field in fields]
     return sorted(sized, key=lambda pair: (pair[0].role == "part", len(pair[0].shape)))
 
 

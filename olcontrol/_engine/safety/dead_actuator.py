@@ -33,6 +33,7 @@ class DeadActuatorTest(Part):
     recent: float = state()  # The mean of y'Qy,
     before: float = state()  # and its mean at full trust.
     shown: int = state(most=SHOWN_STEPS)  # Steps left for which that rise counts.
+    risen: float = state()  # What the mean rose to.
     verdict: int = state(most=DEAD)
     work: Vector = scratch("both")
 
@@ -80,3 +81,7 @@ def follow_error(dead_actuator: DeadActuatorTest, size: float, trust: float) -> 
         dead_actuator.before += (size - dead_actuator.before) / LONG + SMALLEST * SMALLEST
     elif dead_actuator.verdict == UNKNOWN and dead_actuator.recent > RISE * dead_actuator.before:
         dead_actuator.shown = SHOWN_STEPS
+        dead_actuator.risen = dead_actuator.recent
+    if 0 < dead_actuator.shown < SHOWN_STEPS - LONG and dead_actuator.recent > dead_actuator.risen:
+        dead_actuator.shown = 0  # The error is as high with the feed-forward as it was without.
+        dead_actuator.verdict = UNKNOWN

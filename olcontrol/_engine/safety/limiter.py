@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, quadratic
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.limits import is_outside
 
 OUTSIDE, CHATTER, RESUMED = 7, 8, 9  # Events, numbered on from the ledger's.
-START, LIMITED_START = 400, 100  # Steps in which v starts: given an authority, or only limits.
+START, LIMITED_START = 400, 200  # Steps in which v starts: given an authority, or only limits.
 FADE, REST, RETURN = 32.0, 128, 128.0  # Steps to fade out, to rest after the cause, and to return.
 MARGIN = 4.0  # The learned envelope of y'Qy, over the largest that the base has shown.
 MEMORY = 0.999  # Of the base's peaks.
@@ -51,7 +51,8 @@ class Limiter(Part):
     highest: Vector = state("m")  # The base's extreme inputs, fading.
     lowest: Vector = state("m")
     rests: Count = state()
-    last: Vector = state("m")  # The last correction,
+    held: Vector = state("m")  # The last v,
+    last: Vector = state("m")  # the last correction,
     stride: float = state()  # and the fading peak of the energy in its steps.
     work: Vector = scratch("m")
 
@@ -61,16 +62,18 @@ def limit_step(limiter: Limiter, v: Vector, feedback: Vector, S: Matrix, moved: 
     """Let the steps of the correction, v + feedback, grow only slowly beyond those of e.
 
     A larger step comes from a new fit or a new leader, not from the disturbance. ``moved`` is the
-    energy in the last step of e.
+    energy in the last step of e. At most v is held still: a lag in the feedback could oscillate.
     """
     limiter.stride = max(FADING * limiter.stride, SMALLEST * SMALLEST)
     for j in range(limiter.m):
         limiter.last[j] = v[j] + feedback[j] - limiter.last[j]
     size = quadratic(S, limiter.last, limiter.work)
     most = GROWTH * limiter.stride + moved
-    if size > most:
-        blend(v, 1.0, math.sqrt(most / size) - 1.0, limiter.last)
+    excess = 1.0 - math.sqrt(most / size) if size > most else 0.0
     for j in range(limiter.m):
+        held = limiter.held[j]
+        v[j] = min(max(v[j] - excess * limiter.last[j], min(held, v[j])), max(held, v[j]))
+        limiter.held[j] = v[j]
         limiter.last[j] = v[j] + feedback[j]
     limiter.stride = max(limiter.stride, min(size, most))
 

@@ -69,9 +69,11 @@ def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
         "forecaster.",
         "limiter.",
         "mixture.played",
+        "watchdog.persistence",
         "alibi.recent",
         "alibi.before",
         "alibi.shown",
+        "alibi.risen",
     )
     arrays = _with_zeros(arrays, engine, *added)
     score = arrays["state.watchdog.record"]

@@ -15,6 +15,7 @@ from olcontrol.files.table import Table, near_names, require_rows
 
 READERS = {
     "PX4 log": readers.read_ulog,
+    "ArduPilot log": readers.read_dataflash,
     "WPILib log": readers.read_wpilog,
     "TDMS file": readers.read_tdms,
     "ROS 1 bag": ros.read_bag,
@@ -22,6 +23,7 @@ READERS = {
 }
 # Loggers drop samples. A log is mended unasked, unless gaps of more than
 LONG, LOST = 5, 0.05  # so many steps take this share of its time.
+NEAR = 0.25  # Of a step: records so near in time are of the same pass of a loop.
 
 
 def read_topics(path: Path, kind: str, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
@@ -81,9 +83,30 @@ def _step(topic: Topic) -> float:
 
 
 def read_log(path: Path, kind: str, names: list[str], dt: float | None, as_logged: bool) -> Table:
-    """The clock is that of the slowest topic, or of the one whose step is nearest ``dt``."""
+    """The signals of these names, and then their time."""
     notes: list[str] = []
-    signals = _signals(path, kind, names, notes)
+    return on_one_clock(path, _signals(path, kind, names, notes), dt, notes, as_logged)
+
+
+def _passes(time: Array, step: float) -> Array | None:
+    """When each pass of the loop that logged on change came; None if they keep to no such loop."""
+    own = min(sampling.usual_step(time), step)
+    counts, every = np.diff(time) / own, round(step / own)
+    if np.mean(np.abs(counts - counts.round()) < NEAR) < 0.9 or abs(step / own / every - 1) > 0.05:
+        return None
+    passes = np.r_[0, np.cumsum(counts.round())]
+    return np.asarray(np.interp(np.arange(0, passes[-1] + 1, every), passes, time) + own / 2)
+
+
+def on_one_clock(
+    path: Path,
+    signals: list[tuple[str, Topic]],
+    dt: float | None,
+    notes: list[str],
+    as_logged: bool = False,
+) -> Table:
+    """The clock is that of the slowest topic, or of the one whose step is nearest ``dt``."""
+    names = [name for name, _ in signals]
     topics = list({topic.name: topic for _, topic in signals}.values())
     moving = [topic for topic in topics if _step(topic) > 0] or topics
     moving = [topic for topic in moving if not topic.held] or moving
@@ -97,11 +120,23 @@ def read_log(path: Path, kind: str, names: list[str], dt: float | None, as_logge
     if lead.held and step and not as_logged:
         step, end = dt or step, max(topic.time.max() for topic in topics)
         require_rows(path, rows := int(max(end - first, 0) / step) + 1)
-        time = first + step * np.arange(rows)
-    time = time[(time >= first - step / 2) & (time <= last + step / 2)]
+        if (read := _passes(time, step)) is None:
+            read = first + step * np.arange(rows)
+        else:  # Half a step into a pass, all of its values are logged, and none of the next.
+            step = dt or float(np.ptp(read) / max(len(read) - 1, 1))
+            before, after = (
+                step * np.arange(1, int(gap / step + 1.5))
+                for gap in (read[0] - first, end - read[-1])
+            )
+            read = np.r_[read[0] - before[::-1], read, read[-1] + after]
+            read = read[(read >= first) & (read < end + step)]
+        time = first + step * np.arange(len(read))
+    else:
+        time = time[(time >= first - step / 2) & (time <= last + step / 2)]
+        read = time + lead.held * np.diff(time, append=np.inf).clip(max=step) / 2
     if len(time) < 2:
         raise ValueError(f"{path} has fewer than two instants with all of {names}; choose others.")
-    columns = [_at(topic, name, time, step, topic is lead) for name, topic in signals]
+    columns = [_at(topic, name, read, step, topic is lead) for name, topic in signals]
     notes = list(dict.fromkeys(notes)) + [_how(topic, lead, step) for topic in topics]
     labels = [[name] for name, _ in signals]
     table = Table(
@@ -112,6 +147,13 @@ def read_log(path: Path, kind: str, names: list[str], dt: float | None, as_logge
     return table
 
 
+def _in_step(own: Array, time: Array, step: float) -> Any:
+    """The nearest rows, if a topic is logged in the same passes: blending would mix those."""
+    nearest = np.interp(time, own, np.arange(len(own))).round().astype(int)
+    same = abs(sampling.usual_step(own) - step) < NEAR * step
+    return nearest if same and np.mean(np.abs(own[nearest] - time) < NEAR * step) > 0.9 else None
+
+
 def _at(topic: Topic, name: str, time: Array, step: float, leads: bool) -> Array:
     """A signal at these times."""
     rows = _in_order(topic)
@@ -119,6 +161,8 @@ def _at(topic: Topic, name: str, time: Array, step: float, leads: bool) -> Array
     if topic.held or leads or len(own) < 2:
         return values[np.maximum(np.searchsorted(own, time, side="right") - 1, 0)]
     between = np.interp(time, own, values)
+    if (nearest := _in_step(own, time, step)) is not None:
+        return np.where(np.abs(own[nearest] - time) < step / 2, values[nearest], between)
     if _step(topic) > step / 1.5:
         return between
     first, last = np.searchsorted(own, [time - step / 2, time + step / 2])
@@ -133,7 +177,10 @@ def _how(topic: Topic, lead: Topic, step: float) -> str:
         return f"{topic.name} is logged on change, and each value was held until the next."
     if topic is lead or np.array_equal(topic.time, lead.time):
         return ""
-    how = "interpolated to" if _step(topic) > step / 1.5 else "averaged over each step of"
+    if _in_step(np.unique(topic.time), np.unique(lead.time), step) is not None:
+        how = "paired with the nearest samples of"
+    else:
+        how = "interpolated to" if _step(topic) > step / 1.5 else "averaged over each step of"
     text = f"{topic.name}, every {_step(topic):.4g} s, was {how} {lead.name}, every {step:.4g} s."
     if len(gaps := sampling.gaps(np.unique(topic.time))):
         return f"Warning: {text} It has {len(gaps)} gap(s) of up to {gaps.max():.4g} s."

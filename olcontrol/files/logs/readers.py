@@ -1,4 +1,4 @@
-"""PX4, WPILib and TDMS logs. With no ``wanted``, each reader surveys the whole log."""
+"""PX4, ArduPilot, WPILib and TDMS logs. With no ``wanted``, each reader surveys the whole log."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from olcontrol.files.logs.topics import Topic, Wanted, cut_off
 
+_SECOND, _UNSET = np.timedelta64(1, "s"), np.datetime64("1904-01-02")  # LabVIEW counts from 1904.
 _WPI_TYPES = {"double": "<f8", "float": "<f4", "int64": "<i8", "boolean": "u1"}
 _WPI_STRUCTS = ("Pose2d", "Pose3d", "Translation2d", "Rotation2d", "ChassisSpeeds")  # All doubles.
 
@@ -31,7 +32,43 @@ def read_ulog(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic
     for each in log.data_list:
         name = f"{each.name}:{each.multi_id}" if each.multi_id else each.name
         fields = {f"{name}/{key}": v for key, v in each.data.items() if key != "timestamp"}
-        topics.append(Topic(name, each.data["timestamp"] / 1e6, fields))
+        time = _sampled(each.data["timestamp"], each.data.get("timestamp_sample"))
+        topics.append(Topic(name, time, fields))
+    return topics
+
+
+def _sampled(published: Any, sampled: Any) -> Any:
+    """In seconds, when the sensor was read, if the topic fills that in. Both are microseconds."""
+    filled = sampled is not None and np.all(np.abs(1.0 * published - sampled) < 1e6)
+    return (sampled if filled and len(np.unique(sampled)) == len(sampled) else published) / 1e6
+
+
+def read_dataflash(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
+    """ArduPilot's .bin. A second instance of a sensor has its number after a colon."""
+    from pymavlink.DFReader import DFReader_binary
+
+    rows = defaultdict(list)
+    quiet = io.StringIO()  # It prints what it skips.
+    with (
+        contextlib.redirect_stdout(quiet),
+        contextlib.redirect_stderr(quiet),
+        contextlib.closing(DFReader_binary(str(path))) as log,
+    ):
+        timed = [f.name for f in log.formats.values() if {"TimeUS", "TimeMS"} & {*f.columns}]
+        kept = [name for name in timed if wanted is None or wanted(name)]
+        while kept and (message := log.recv_match(type=kept)):
+            fields = message.to_dict()
+            instance = fields.get(message.fmt.instance_field)
+            rows[message.get_type() + (f":{instance}" if instance else "")].append(fields)
+    if "bad header" in quiet.getvalue():
+        notes.append(cut_off(path))
+    topics = []
+    for name, found in rows.items():
+        numeric = [key for key, value in found[0].items() if isinstance(value, int | float)]
+        own = {key: np.array([row[key] for row in found], float) for key in numeric}
+        published = own.pop("TimeUS") if "TimeUS" in own else 1e3 * own.pop("TimeMS")
+        time = _sampled(published, own.get("SampleUS"))
+        topics.append(Topic(name, time, {f"{name}/{key}": each for key, each in own.items()}))
     return topics
 
 
@@ -90,7 +127,7 @@ def read_tdms(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic
     from nptdms.log import log_manager
 
     log_manager.set_level(logging.ERROR)  # We say for ourselves when a file is cut off.
-    topics = []
+    found = []
     with TdmsFile.open(path) as file:
         if file.file_status.incomplete_final_segment:
             notes.append(cut_off(path))
@@ -99,18 +136,22 @@ def read_tdms(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic
                 name = f"{group.name}/{channel.name}"
                 if channel.dtype.kind in "biuf" and (wanted is None or wanted(name)):
                     values = channel[:] if wanted else None
-                    topics.append(Topic(name, _tdms_time(group, channel, notes), {name: values}))
-    return topics
+                    found.append((name, values, *_tdms_time(group, channel, notes)))
+    dates = {name: date for name, _, date, _ in found if date is not None and date > _UNSET}
+    late = {name: (date - min(dates.values())) / _SECOND for name, date in dates.items()}
+    return [Topic(name, late.get(name, 0) + time, {name: own}) for name, own, _, time in found]
 
 
-def _tdms_time(group: Any, channel: Any, notes: list[str]) -> Any:
+def _tdms_time(group: Any, channel: Any, notes: list[str]) -> tuple[Any, Any]:
+    """The date at which it starts, if that is known, and the seconds from then."""
     rows = np.arange(len(channel), dtype=float)
     if step := channel.properties.get("wf_increment"):
-        return channel.properties.get("wf_start_offset", 0) + step * rows
+        offset = channel.properties.get("wf_start_offset", 0)
+        return channel.properties.get("wf_start_time"), offset + step * rows
     for other in group.channels():
         if len(other) == len(rows) > 0 and other.dtype.kind == "M":
-            return (other[:] - other[0]) / np.timedelta64(1, "s")
+            return other[0], (other[:] - other[0]) / _SECOND
         if len(other) == len(rows) and other.name.lower() == "time" and other.dtype.kind == "f":
-            return other[:]
+            return None, other[:]
     notes.append(f"Warning: {channel.name} has no times, so its step is 1; see --record-dt.")
-    return rows
+    return None, rows

@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+from generated import trial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from loops import servo
@@ -110,3 +111,10 @@ def test_the_quadrotor_flies(limits):
     found = task.run(controller.step, "hover", 0)
     assert found["peak"] < 100
     assert found["late"] < 1.5
+
+
+def test_limiting_its_steps_never_destabilises_the_bare_learner():
+    for drawn in map(trial, range(2121, 2161, 2)):
+        bare = drawn.learner()
+        bare._parts.guarded = 0
+        assert drawn.cost(bare) < 3 * drawn.cost(drawn.plain())

@@ -57,7 +57,7 @@ def test_version_1_carries_on_with_what_it_learned():
 
 @pytest.mark.parametrize(
     ("version", "steps", "paid"),
-    [(2, 400, 6.01315), (3, 400, 6.01315), (4, 402, 5.97210), (5, 402, 5.97210)],
+    [(2, 400, 6.01315), (3, 400, 6.01315), (4, 402, 5.97210), (5, 402, 5.97210), (6, 402, 0.34712)],
 )
 def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
     controller, loop = olcontrol.load(FIXTURES / f"controller_v{version}.npz"), servo(800)
@@ -68,7 +68,9 @@ def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
         controller, d=loop.d[steps:], signals=np.roll(loop.d, -3)[steps:], x0=expected[0, :2]
     )
     assert run.cost(loop.Q, loop.R) <= 1.05 * paid  # What the release that saved it paid.
-    assert_allclose(run.u[0, :40], expected[:, 2], atol=2e-3)  # The mixture has one more candidate.
+    assert run.u[0, 0] == pytest.approx(expected[0, 2], abs=1e-3)
+    # From then on the forecaster joins the mixture, and takes turns with FTRL's solve.
+    assert_allclose(run.u[0, :40], expected[:, 2], atol=0.15 if version < 6 else 1e-6)
 
 
 @pytest.mark.parametrize("mode", [1, 2])
