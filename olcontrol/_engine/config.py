@@ -108,6 +108,9 @@ def configure(
     open_loop = isinstance(base, Law) and not (base.C.any() or base.D.any())
     ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
     smooth = authority is not None or (open_loop and ranged)
+    # An unstable base stays bounded only while its own input acts, as it does under an authority.
+    # And under a rate limit, a base may wind up from a state to which it did not steer.
+    may_hand_over = not (grows or np.isfinite(problem.du_max).any())
     outputs = getattr(sys, "output_labels" if problem.loop else "state_labels", None)
     return Config(
         problem,
@@ -124,8 +127,7 @@ def configure(
         authority,
         envelope,
         None if isinstance(base, Law) else wrap_periods(base, plant),
-        # An unstable base stays bounded only while its own input acts, as it does under authority.
-        authority is not None or envelope is not None or (problem.limited and not grows),
+        authority is not None or envelope is not None or (ranged and may_hand_over),
         smooth,
     )
 

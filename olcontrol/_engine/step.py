@@ -110,7 +110,8 @@ def _solve(engine: Engine) -> None:
         # After a mismatch the forecaster is left out, since it cannot heed the notches.
         if forecast_due and solver.centred:
             forecaster.begin_solve(engine.forecaster, sums, solver.work, solver.extra + rank)
-        elif ftrl_due:
+            return
+        if ftrl_due:
             hint = engine.hint_weight * persistence(engine.estimator)
             ftrl.begin_solve(solver, sums, basis, engine.drive, hint)
     ftrl.continue_solve(solver, sums)

@@ -46,7 +46,10 @@ class Exportable:
         return paths
 
     def law_bytes(self, precision: str = "float") -> bytes:
-        """The law as learned so far, with a checksum, for ``load_law`` in a frozen export."""
+        """The law as learned so far, with a checksum, for ``load_law`` in a frozen export.
+
+        ``precision`` must be that of the export.
+        """
         from olcontrol.firmware.law import block
 
         return block(self._form(False), precision)

@@ -12,7 +12,7 @@ from olcontrol._runtime.controller import LOG
 from olcontrol.linear.model_warnings import warn
 
 STEPS = 4000
-WORSE = 0.1  # A share of the base's cost.
+WORSE = 0.03  # A share of the base's cost.
 NOISE = 0.01  # Of the correction.
 CURE = "Export with precision='double', or sample more slowly."
 

@@ -157,7 +157,7 @@ def make_statistics_and_ftrl(
         proposals=(candidates + 1) * m,
         capacity=capacity,
         extra=extra,
-        budget=max(2800, features**2),
+        budget=max(2600, features**2),
         block_rows=BLOCK_ROWS,
         sequence=sequence,
         joins=joins,
