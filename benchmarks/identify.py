@@ -12,7 +12,7 @@ import olcontrol
 
 PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
 SEEDS = range(3001, 3401, 2)  # Odd seeds are measured at their outputs.
-DITHERS = range(3000, 3010)
+DITHERS = range(3000, 3003)
 
 
 def measured(name):

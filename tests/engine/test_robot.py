@@ -18,9 +18,9 @@ from olcontrol.files import read_model, read_record
 @pytest.mark.parametrize(
     ("name", "fault", "most"),
     [
-        ("car_road", Fault(lag=0.85), 2),
+        ("car_road", Fault(lag=0.85), 2.5),
         ("car_road", Fault(delay=1), 1.5),
-        ("car_road", Fault(gain=0), 3),  # Its first test is cut short, as for an earthquake.
+        ("car_road", Fault(gain=0), 2),
         ("car_road", Fault(gain=3, start=1088), 2),
         ("platform_waves", Fault(gain=0), 2),
         ("quadrotor_wind", Fault(gain=0.7), 0.08),

@@ -176,7 +176,7 @@ def test_the_features_before_a_mismatch_are_notched_out(learned):
 def test_the_first_tests_of_a_smooth_disturbance_are_short():
     decay = 1 + 99 * 0.9 ** np.arange(5000)
     rough, first, later = (
-        feed(alarmed(timer=0, persistence=persistence, backoff=backoff), decay)
+        feed(alarmed(timer=0, fits=99, persistence=persistence, backoff=backoff), decay)
         for persistence, backoff in ((0, 0), (0.99, 0), (0.99, 1))
     )
     assert min(first) < 20 < min(rough) / 2
