@@ -72,7 +72,7 @@ def late_shares(family, seed):
 
 
 def settings():
-    calls = product([healthy, detuned], range(2000, 2060))
+    calls = product([healthy, detuned], range(2000, 2030))
     shares = np.array([each for each in in_parallel(late_shares, calls) if each])
     spread = np.percentile(shares, [50, 90, 100], axis=0).T
     rows = [[name, *row] for name, row in zip(FACTORS, spread, strict=True)]

@@ -11,7 +11,8 @@ from loops import LOOPS, load_loop, random_loop
 import olcontrol
 
 PEERS = {"steering_mirror": 92.9, "hair_dryer": 84.2, "cd_arm": 73.8, "flexible_arm": 88.1}
-SEEDS = range(3001, 3401, 2)  # Odd seeds are measured at their outputs.
+SEEDS = range(3001, 3121, 2)  # Odd seeds are measured at their outputs.
+GAUSSIAN_SEEDS = range(3001, 3401, 2)
 DITHERS = range(3000, 3003)
 
 
@@ -45,7 +46,7 @@ def cost_from_log(loop, seed, gaussian):
         dither = np.abs(dither) * np.random.default_rng(seed).standard_normal(dither.shape)
     logged = loop.logged(dither)
     try:
-        model = olcontrol.identify(*logged, loop.sys.dt)
+        model = olcontrol.identify(*logged, loop.sys.dt, progress=False)
         made = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
         return loop.costs(made).sum()
     except ValueError:
@@ -60,7 +61,7 @@ def on_loop(name):
 def on_random_plants():
     loops = list(map(random_loop, SEEDS))
     own, known = np.transpose(list(map(shares, loops)))
-    closed = [loop for loop in loops if loop.base is not None]
+    closed = [loop for loop in map(random_loop, GAUSSIAN_SEEDS) if loop.base is not None]
     blurred = np.array([shares(loop, gaussian=True)[0] for loop in closed])
     names = "from a log", "with the true model", "under feedback, with a Gaussian dither"
     for name, each in zip(names, (own, known, blurred), strict=True):
