@@ -209,5 +209,6 @@ def continue_solve(
             _look_back(forecaster, statistics, basis, 2 * size + forecaster.horizon - 1 - stage)
             spent += forecaster.m * size * (forecaster.active + 6)
         else:
+            catch_up(statistics, int(statistics.starts[forecaster.extra + len(basis)]))
             _publish(forecaster, statistics, gains, size)
         forecaster.stage += 1
