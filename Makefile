@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 # Without --no-deps, RotorPy brings several GB of PyTorch that nothing here uses.
-SIMULATORS = rotorpy==3.0.0 motulator==0.5.0
+SIMULATORS = rotorpy==3.0.0 motulator==0.5.0 jsbsim==1.3.3 tclab==1.0.0 pyserial==3.5 \
+	simple-pid==2.0.1 pyroomacoustics==0.11.0
 
 .PHONY: demo test test-slow lint reference
 

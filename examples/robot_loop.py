@@ -45,6 +45,5 @@ SAVED.parent.mkdir(exist_ok=True)
 controller.save(SAVED)
 
 controller = olcontrol.load(SAVED)  # After a restart.
-hardware.write(controller.step(None))  # Time has passed: declare the gap.
-run(controller, hardware, 3000)
+run(controller, hardware, 2000)
 print(controller.status)

@@ -120,3 +120,26 @@ def trial(seed, steps=4000):
     kind = ENVELOPES[seed // 2 % len(ENVELOPES)]
     d = np.array([source(rng, steps) for _ in range(q)]) * envelope(rng, kind, steps)
     return Trial(sys, base, Q, R, E, F, d, kind)
+
+
+def drive(seed, steps=4000):
+    """A mass (even seeds) or a two-mass drive (odd seeds) under a PID, with a drifting load.
+
+    The PID measures the motor's position. The load acts on the last mass.
+    """
+    rng, s = np.random.default_rng([seed, 10]), control.tf("s")
+    mass, rate = log_uniform(rng, 0.3, 3), log_uniform(rng, 0.01, 0.1)  # In radians a step.
+    friction = log_uniform(rng, 0.01, 0.3) * rate
+    A, B, E = [[0, 1], [0, -friction]], [[0], [1 / mass]], [[0], [1 / mass]]
+    if seed % 2:
+        share, mode = rng.uniform(0.2, 0.6), rate * log_uniform(rng, 5, 12)
+        shaft = np.array([mode**2, 2 * log_uniform(rng, 0.02, 0.2) * mode])
+        twist = np.outer([0, -share, 0, 1 - share], np.r_[shaft, -shaft])
+        A = block_diag(A, A) + twist
+        B, E = np.eye(4, 1, -1) / ((1 - share) * mass), np.eye(4, 1, -3) / (share * mass)
+    both = control.ss(A, np.hstack([B, E]) * rate**2, np.eye(1, len(A)), 0).sample(1)
+    pid = mass * (rng.uniform(1, 3) + 0.4 * rate / s + 2 * s / rate / (1.5 * s + 1))
+    load = lfilter([1], [1, log_uniform(rng, 0.0005, 0.01) - 1], rng.standard_normal(steps))
+    sys, base = both[:, :1], control.ss(pid).sample(1, "tustin")
+    R = log_uniform(rng, 1e-6, 1e-3) / mass**2 * np.eye(1)
+    return Trial(sys, base, np.eye(1), R, both.B[:, 1:], np.zeros((1, 1)), load[None], "steady")

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import strategies
 
 import olcontrol
+from olcontrol._engine.storage.keys import saved_state
 from olcontrol.controllers import design_lqr
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -30,6 +31,22 @@ def shared(*parts):
     if not path.exists():
         pytest.skip("the reference data is absent; set OLCONTROL_DATA to its folder")
     return path
+
+
+def recent_saving(paid, alone, block=250):
+    """From the costs of each step, over the last three whole blocks and the one in hand."""
+    steps = 3 * block + (len(paid) - 1) % block + 1
+    return 1 - np.sum(paid[-steps:]) / np.sum(alone[-steps:])
+
+
+def assert_learning_is_kept(saved, controller):
+    """The sums, gains and weights that an older release saved. Some have grown since."""
+    loaded = saved_state(controller._parts)
+    parts = ("state.learner.", "state.leader.", "state.channels.", "state.mixture.")
+    keys = [key for key in saved if key in loaded and key.startswith(parts)]
+    assert {"state.learner.V", "state.learner.C", "state.leader.gains"} <= set(keys)
+    for key in keys:
+        assert np.array_equal(loaded[key][tuple(map(slice, saved[key].shape))], saved[key]), key
 
 
 @dataclass

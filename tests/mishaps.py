@@ -1,14 +1,14 @@
 """The random plants of `generated`, in the troubles on which the safety constants are chosen.
 
 Each family takes a seed, and gives a trial and the arguments with which its `cost` runs the real
-loop. In the first three the model is right, and only the synthetic disturbance looks suspicious.
+loop. In the first four the model is right, and only the synthetic disturbance looks suspicious.
 """
 
 from dataclasses import replace
 
 import control
 import numpy as np
-from generated import Trial, log_uniform, source, trial
+from generated import Trial, drive, log_uniform, source, trial
 from scipy.linalg import block_diag
 from scipy.signal import butter, lfilter
 
@@ -21,6 +21,10 @@ def _drawn(seed, family):
 
 def healthy(seed):
     return trial(seed), {}
+
+
+def drifting(seed):
+    return drive(seed), {}
 
 
 def restless(seed):
@@ -145,5 +149,5 @@ def blurred(seed):
     return replace(drawn, d=d), {"sys": real, "F": np.zeros((n, q))}
 
 
-HEALTHY = (healthy, restless, shaken)
+HEALTHY = (healthy, drifting, restless, shaken)
 WRONG = (faulty, marginal, overlooked, detuned, twinned, blurred)

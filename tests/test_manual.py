@@ -40,7 +40,7 @@ def test_benchmark_lqr():
 
 def test_robot_loop():
     status = example("robot_loop")["controller"].status
-    assert (status.steps, status.guard_events) == (5901, 0)
+    assert (status.steps, status.guard_events) == (4900, 0)
     assert status.saving > 0.1
 
 

@@ -16,7 +16,7 @@ LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_forecast", "_engine"
 LAYERS += ["controllers", "firmware", "performative"]
 LAYERS += ["reporting", "identification", "evaluation", "files", "cli"]
 ALONE = {"oco": set(), "linear": set(), "performative": {"oco"}}
-CONVENIENCES = {"law_bytes", "_firmware", "_form", "_check_float"}  # Exporting calls `firmware`.
+CONVENIENCES = {"law_bytes", "_firmware", "_form", "_precision", "_float_fault"}  # They export.
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -10,7 +10,7 @@ import numpy as np
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol._forecast.memory import SLOW, filter_rates, transition
-from olcontrol._runtime import limits
+from olcontrol._runtime.guard import limits
 
 MOST_SIGNALS = 48  # Outputs, inputs and signals together.
 FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
@@ -32,7 +32,7 @@ class Config:
     R: Array
     envelope: Array  # For each output. It is learned if none is finite.
     seed: int
-    realtime: bool
+    realtime: bool | None  # None is found from the clock.
     lags: int
     harmonics: tuple[int, ...] = ()  # Their orders, rising.
 
@@ -96,8 +96,8 @@ def configure(
         raise ValueError("Q is zero, so there is nothing to reduce; weigh at least one output.")
     if not np.isfinite(most := limits.checked_authority(authority, m)).all():
         raise ValueError(f"authority is {authority}; pass the most that may be added, as a number.")
-    if not isinstance(realtime, bool | np.bool_):
-        raise ValueError(f"realtime is {realtime!r}; pass True or False.")
+    if not isinstance(realtime, bool | np.bool_ | None):
+        raise ValueError(f"realtime is {realtime!r}; pass True or False, or leave it out.")
     return Config(
         _names(outputs, "y"),
         _names(inputs, "u"),
@@ -109,7 +109,7 @@ def configure(
         R,
         limits.checked_envelope(envelope, Q),
         _checks.count(seed, "seed", least=0) % 2**63,
-        bool(realtime),
+        None if realtime is None else bool(realtime),
         int(np.clip(144 // total - 6, 10, 40)),  # As many as keep a solve quick.
         _orders(harmonics),
     )

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol import _checks
-from olcontrol._addon import dither, phases, plot, solve, step, storage, worker
+from olcontrol._addon import dither, migration, phases, plot, solve, step, storage, worker
 from olcontrol._addon.build import build
+from olcontrol._addon.clock import Clock
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
 from olcontrol._addon.status import AddOnStatus, read_status
 from olcontrol._checks import Array
+from olcontrol._codegen.part import flattened
 from olcontrol._runtime import archive
 from olcontrol._runtime.controller import LOG, CompiledController
 from olcontrol._runtime.exporting import Exportable
@@ -41,6 +43,18 @@ class AddOn(CompiledController, Exportable):
     def _bind(self) -> None:
         super()._bind()
         worker.start()
+        self._clock = Clock(self._config.dt)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_clock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if isinstance(old := state["_parts"], dict):  # From a release with format version 6.
+            state["_parts"] = parts = build(state["_config"])
+            arrays = {f"state.{name}": value for name, value in flattened(old).items()}
+            archive.restore(_saved_state(parts), migration.from_version_6(arrays, parts))
+            parts.ports.running = 1
+        super().__setstate__(state)
 
     def __repr__(self) -> str:
         return f"<AddOn: {self._parts.p} outputs, {self._parts.m} inputs, {self.status.mode}>"
@@ -125,6 +139,7 @@ class AddOn(CompiledController, Exportable):
         parts = self._parts
         parts.clear()
         parts.dither.seed = np.random.default_rng(self._config.seed).integers(1, dither.MODULUS)
+        parts.guard.limits.reach = 1
         parts.dither.sign, parts.countdown = 1, FIRST_BATCH
         parts.samples.theta = np.eye(parts.features)[:: parts.size][: parts.samples.count]
         self._job: worker.Job | None = None
@@ -137,13 +152,12 @@ class AddOn(CompiledController, Exportable):
 
     def resume(self) -> None:
         """Learn again after `pause`."""
-        now, self._parts.paused = self._parts.phases, 0
-        if now.phase == phases.STEERING and not now.measured:
-            phases.enter(now, phases.MEASURING)
+        self._parts.paused = 0
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the arguments and all that was learned to ``path``, atomically, for `load`."""
-        arrays = {f"state.{name}": view for name, view in self._parts.arrays("state").items()}
+        self._parts.ports.running = 0  # So that this add-on and the loaded one carry on alike.
+        arrays = _saved_state(self._parts)
         arrays |= storage.flattened("addon", self._config) | storage.flattened("known", self._known)
         arrays |= storage.flattened("batch", self._job.arguments[-1]) if self._job else {}
         archive.write(path, arrays)
@@ -153,15 +167,19 @@ class AddOn(CompiledController, Exportable):
 
         return of_addon(self._parts, self._config, bool(learning))
 
-    def _check_float(self) -> None:
-        from olcontrol.firmware.rounding import check_addon
+    def _float_fault(self) -> str:
+        from olcontrol.firmware.rounding import addon_fault
 
-        check_addon(self._parts.K, self._known.sums.xx)
+        return addon_fault(self._parts.K, self._known.sums.xx)
 
     def _restore(self, arrays: dict[str, Array]) -> None:
-        archive.restore({f"state.{k}": v for k, v in self._parts.arrays("state").items()}, arrays)
+        if arrays["version"] == 6:
+            arrays = migration.from_version_6(arrays, self._parts)
+        archive.restore(_saved_state(self._parts), arrays)
         self._parts.require_in_range()
         self._known = storage.rebuilt("known", self._known, arrays)
+        if arrays["version"] == 6 and self._parts.steered.any():
+            self._parts.samples.theta = solve.kernel_forecast(self._config, self._known)
         if "batch.rows" in arrays:
             self._submit(storage.rebuilt("batch", Batch(self._waiting), arrays))
 
@@ -175,19 +193,24 @@ class AddOn(CompiledController, Exportable):
 
     def _exchange(self) -> None:
         """Take over the law of the last batch, and hand this batch to the solver."""
-        parts, now = self._parts, self._parts.phases
+        parts, now, guard = self._parts, self._parts.phases, self._parts.guard
         parts.countdown = min(max(parts.steps // 16, FIRST_BATCH), step.BATCH)
         if parts.paused:
+            self._clock.begin_batch(parts.steps)
             return
         rows = np.concatenate([self._waiting, parts.rows[: parts.filled]])[-MOST_WAITING:]
         parts.filled = 0
-        if self._config.realtime and self._job and not self._job.future.done():
+        realtime = self._clock.end_batch(parts.steps)
+        realtime = realtime if self._config.realtime is None else self._config.realtime
+        if realtime and self._job and not self._job.future.done():
             self._waiting = rows
-            return
-        if self._job:
-            self._take_over(self._job.future.result())
-        self._waiting = rows[:0]
-        self._submit(Batch(rows, now.phase, now.cost, now.alone, now.restarts))
+        else:
+            if self._job:
+                self._take_over(self._job.future.result())
+            self._waiting = rows[:0]
+            alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
+            self._submit(Batch(rows, now.phase, now.cost, alone, now.restarts, guard.strikes))
+        self._clock.begin_batch(parts.steps)
 
     def _submit(self, batch: Batch) -> None:
         self._job = worker.Job(solve.update, self._config, self._known, batch)
@@ -196,10 +219,15 @@ class AddOn(CompiledController, Exportable):
         parts, self._known = self._parts, known
         parts.dither.size = known.dither
         if known.progress >= 1 and known.restarts == parts.phases.restarts:
-            parts.samples.theta, parts.harmonics.table = known.theta, known.table
+            parts.samples.theta = solve.kernel_forecast(self._config, known)
+            parts.harmonics.table = known.table
             parts.K, parts.steered, parts.phases.measured = known.K, known.effective > 0, 1
             if parts.phases.phase == phases.MEASURING:
                 phases.enter(parts.phases, phases.STEERING)
+
+
+def _saved_state(parts: step.AddOnState) -> dict[str, Any]:
+    return {f"state.{name}": view for name, view in parts.arrays("state").items()}
 
 
 def restored(arrays: dict[str, Array]) -> AddOn:

@@ -8,6 +8,7 @@ from olcontrol._addon import phases
 from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.step import AddOnState
+from olcontrol._runtime.guard import window
 
 # The fields that a newer law replaces.
 LAW = (
@@ -16,9 +17,9 @@ LAW = (
     "samples.theta",
     "samples.peak",
     "harmonics.table",
-    "phases.peak",
-    "phases.peak_cost",
-    "phases.alone",
+    "guard.levels.peak",
+    "guard.levels.ceiling",
+    "guard.levels.mean",
 )
 
 
@@ -33,6 +34,7 @@ def freeze(state: AddOnState, config: Config) -> AddOnState:
     for name, view in frozen.arrays("state").items():
         if name not in ("rows", "filled", "countdown", "paused"):
             view[...] = state.arrays("state")[name]
+    frozen.phases.measured = 1
     if frozen.phases.phase == phases.MEASURING:
         phases.enter(frozen.phases, phases.STEERING)
     return frozen
@@ -42,15 +44,16 @@ def at_rest(frozen: AddOnState) -> AddOnState:
     """The same law, with no past. Its correction starts from zero."""
     rested = copy.deepcopy(frozen)
     rested.clear()
-    for name in (*LAW, "phases.cost", "phases.cost_count", "phases.alone_count"):
+    for name in (*LAW, "guard.limits.usual", "guard.limits.followed"):
         rested.arrays("state")[name][...] = frozen.arrays("state")[name]
     rested.phases.phase, rested.phases.measured = phases.STEERING, 1
+    rested.guard.limits.reach, rested.guard.levels.latest = 1, frozen.guard.levels.mean
     return rested
 
 
 def saving(s: AddOnState) -> float:
-    """The share by which the recent cost is below the cost that was measured without steering."""
-    return 1.0 - s.phases.cost / s.phases.alone if s.phases.phase == phases.STEERING else 0.0
+    """The share of the recent cost that was saved."""
+    return window.saving(s.guard.window)
 
 
 def trust(s: AddOnState) -> float:

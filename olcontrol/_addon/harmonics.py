@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import SMALLEST, blend, dot
+from olcontrol._codegen.algebra import SMALLEST, blend
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -48,21 +48,18 @@ class Harmonics(Part):
     has_angle: int = scratch()
     cosines: Vector = scratch("count")
     sines: Vector = scratch("count")
-    row: Vector = scratch("width")
 
 
 @kernel
 def wrapped(turns: float) -> float:
-    """Less the nearest whole number."""
-    within = min(max(turns, -1e9), 1e9)
-    return within - int(within + (0.5 if within > 0.0 else -0.5))
+    """Less the nearest whole number. It must fit an int."""
+    return turns - int(turns + (0.5 if turns > 0.0 else -0.5))
 
 
 @kernel
-def sine(turns: float) -> float:
-    """By Taylor's series on a quarter turn, to 6e-8. Every target then gives the same numbers."""
-    near = wrapped(turns)
-    x = TURN * (0.5 - near if near > 0.25 else -0.5 - near if near < -0.25 else near)
+def _quarter_sine(turns: float) -> float:
+    """By Taylor's series, to 6e-8 within a quarter turn. Every target gives the same numbers."""
+    x = TURN * turns
     z = x * x
     tail = 1.0 / 5040.0 - z * (1.0 / 362880.0 - z * (1.0 / 39916800.0))
     return x * (1.0 - z * (1.0 / 6.0 - z * (1.0 / 120.0 - z * tail)))
@@ -71,15 +68,19 @@ def sine(turns: float) -> float:
 @kernel
 def play(h: Harmonics) -> None:
     """Take in the angle, or carry it on at its speed, and set what the weights add."""
-    turns = wrapped(h.angle * (1.0 / TURN) if h.has_angle else h.last + h.speed)
+    turns = h.angle * (1.0 / TURN) if h.has_angle else h.last + h.speed
+    turns = wrapped(min(max(turns, -1e9), 1e9))
     if h.seen > 0:
         h.speed += (wrapped(turns - h.last) - h.speed) / h.seen + SMALLEST
     h.seen = min(h.seen + 1, SPEED_STEPS)
     h.last = turns
     blend(h.out, 0.0, 0.0, h.authority)
     for k in range(h.count):
-        h.sines[k] = sine(h.orders[k] * turns)
-        h.cosines[k] = sine(h.orders[k] * turns + 0.25)
+        near = wrapped(h.orders[k] * turns)
+        left = 0.25 - abs(near)
+        h.cosines[k] = _quarter_sine(left)
+        size = _quarter_sine(0.25 - abs(left))
+        h.sines[k] = size if near > 0.0 else -size
         weights = h.phasors[k, h.p + h.m :]
         for j in range(h.m):
             h.out[j] += weights[j] * h.cosines[k] - weights[h.signals + j] * h.sines[k]
@@ -101,23 +102,29 @@ def stop(h: Harmonics) -> None:
 
 
 @kernel
-def _move_weights(h: Harmonics, k: int, log_frequency: float, rate: float) -> None:
-    place = min(max((log_frequency - h.log_lowest) / h.log_step, 0.0), h.bins - 1.001)
+def _move_weights(h: Harmonics, k: int, log_ratio: float, rate: float) -> None:
+    """``log_ratio`` is of harmonic k's frequency to that of the first bin."""
+    place = min(max(log_ratio / h.log_step, 0.0), h.bins - 1.001)
     share = place - int(place)
-    blend(h.row, 0.0, 1.0 - share, h.table[int(place)])
-    blend(h.row, 1.0, share, h.table[int(place) + 1])
+    below = h.table[int(place)]
+    above = h.table[int(place) + 1]
     sign = 1.0 if h.speed > 0.0 else -1.0  # Backwards, the response is the conjugate.
     real = h.phasors[k, : h.signals]
     imaginary = h.phasors[k, h.signals :]
     for j in range(h.m):
-        a = h.row[j * h.parts :]
-        b = a[h.signals :]
+        moved = 0.0
+        turned = 0.0
+        for n in range(h.signals):  # The table's entry for this signal is a + b i.
+            at = j * h.parts + n
+            a = below[at] + share * (above[at] - below[at])
+            at += h.signals
+            b = sign * (below[at] + share * (above[at] - below[at]))
+            moved += a * real[n] - b * imaginary[n]
+            turned += a * imaginary[n] + b * real[n]
         i = h.p + h.m + j
         most = 2.0 * h.authority[j]
-        moved = real[i] + rate * (dot(real, a) - sign * dot(imaginary, b))
-        turned = imaginary[i] + rate * (dot(imaginary, a) + sign * dot(real, b))
-        real[i] = min(max(moved, -most), most)
-        imaginary[i] = min(max(turned, -most), most)
+        real[i] = min(max(real[i] + rate * moved, -most), most)
+        imaginary[i] = min(max(imaginary[i] + rate * turned, -most), most)
 
 
 @kernel
@@ -125,7 +132,7 @@ def adapt(h: Harmonics, error: Vector, v: Vector) -> None:
     """Learn from this step's error and whole correction."""
     speed = TURN * abs(h.speed) + SMALLEST
     rate = min(h.rate, speed * h.spacing / SPACING)
-    log_speed = math.log(speed)
+    log_ratio = math.log(speed) - h.log_lowest
     for k in range(h.count):
         if h.orders[k] * speed > HIGHEST:
             fade(h, k, 1.0 - h.rate)
@@ -137,4 +144,4 @@ def adapt(h: Harmonics, error: Vector, v: Vector) -> None:
                 phasors[h.signals + i] -= (
                     DAMPING * rate * (twice * h.sines[k] + phasors[h.signals + i])
                 )
-            _move_weights(h, k, log_speed + h.log_orders[k], rate)
+            _move_weights(h, k, log_ratio + h.log_orders[k], rate)

@@ -15,13 +15,14 @@ from olcontrol._forecast.regression import Regression
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Rows (x, z), and the state of `Phases` at the end of them."""
+    """Rows (x, z), and the state of the phases and the guard at the end of them."""
 
     rows: Array
     phase: int = 0
     cost: float = 0.0
     alone: float = 0.0
     restarts: int = 0
+    strikes: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,12 @@ class Learned:
     level: float = 0.0  # The recent mean of the forecast's squared error.
     caution: float = 1.0  # A factor on the charge for moving v.
     reach: float = 1.0  # A factor on the horizon.
-    dither_share: float = 0.0  # Of the cost, while measuring.
+    radius: float = 0.0  # The largest magnitude of a pole of the forecast.
     progress: float = 0.0  # Of the measurement. At 1, K is a law to steer by.
     measured: int = 0  # Steps since the measurement began,
     steered: int = 0  # and steps of steering since then.
     restarts: int = 0
+    strikes: int = 0
     failed: bool = False  # Whether the last solve did.
 
     @classmethod

@@ -34,10 +34,9 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         response = frequency_response(known.theta, config.transition, angles)
         costs = dither.ramp_costs(response, angles, settling, config.weight, config.R) + 1e-250
         wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
-        share = min(float(costs @ known.dither**2) / batch.cost, SHARE)
         # Three rows for each coefficient, at the least.
         needed = max(3 * len(fit.scale), (LEAST if evidence.min() >= CLEAR else MOST) * settling)
         progress = min(known.measured / needed, 1.0 if shown.any() else 0.99)
-        known = replace(known, progress=progress, dither_share=share)
+        known = replace(known, progress=progress)
     sizes = dither.resized(known.dither, wanted, largest)
     return replace(known, dither=np.where(effective < 0, 0, sizes))

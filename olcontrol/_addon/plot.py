@@ -27,7 +27,7 @@ def model(config: Config, known: Learned) -> Any:
 
     _require_measured(known)
     fit = regression.solve(known.sums)[0]
-    T, newest = steering.recursion(fit, config.transition)
+    T, newest, _ = steering.recursion(fit, config.transition)
     B, C = newest[:, config.forecast :], fit.theta[: len(config.outputs)]
     names = {"inputs": list(config.inputs), "outputs": list(config.outputs)}
     return control.ss(T, B, C, 0, config.dt, **names)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from olcontrol._codegen.algebra import LARGEST, SMALLEST, dot
 from olcontrol._codegen.jit import kernel
-from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._runtime.guard.outliers import MOST_GLITCHES, Outliers, extend_run
 from olcontrol._runtime.ports import Ports
 
 OUTLIER = 4.0  # A jump of this many times the largest recent one is an outlier, unless it lasts.
+MOVED = 1.5  # A jump of this many, at the first sample after a load, begins a new run.
 PEAK_MEMORY = 0.9999
 
 
@@ -20,11 +22,9 @@ class Samples(Part):
     longest_gap: int = setting()  # For which the forecast is of any use.
     theta: Matrix = state("count", "features")  # The forecast of z is theta x.
     peak: Vector = state("count")  # Of each one's change in a step, fading.
-    run: Vector = state("count")  # Its outliers in a row: 0, 1 or 2,
-    first: Vector = state("count")  # and what they were.
-    second: Vector = state("count")
+    first: Vector = state("count")  # The sample before the last,
+    second: Vector = state("count")  # and the last.
     gap: int = state()  # Samples dropped in a row.
-    outliers: Count = state()
     z: Vector = scratch("count")
 
 
@@ -35,12 +35,12 @@ def _forecast(samples: Samples, i: int, x: Vector) -> float:
 
 
 @kernel
-def _is_plausible(samples: Samples, i: int, value: float, past: Vector) -> bool:
+def _is_plausible(samples: Samples, wild: Outliers, i: int, value: float, past: Vector) -> bool:
     """Three jumps in a row are a real change, so the first two are put back into ``past``."""
-    run = int(samples.run[i])
-    before = past[min(max(run, 0), 2)]
+    run = int(min(max(wild.runs[i], 0.0), MOST_GLITCHES))
+    before = past[run]
     jump = abs(value - before)
-    if run == 2:
+    if run == MOST_GLITCHES:
         first = abs(samples.first[i] - before)
         second = abs(samples.second[i] - before)
         median = max(min(first, second), min(max(first, second), jump))
@@ -54,23 +54,36 @@ def _is_plausible(samples: Samples, i: int, value: float, past: Vector) -> bool:
         samples.peak[i] = max(PEAK_MEMORY * samples.peak[i], abs(value - past[0]), SMALLEST)
     samples.first[i] = samples.second[i]
     samples.second[i] = value
-    samples.run[i] = 0.0 if plausible or run == 2 else run + 1.0
+    extend_run(wild, i, not plausible and run < MOST_GLITCHES)
     return plausible
 
 
 @kernel
-def take(samples: Samples, ports: Ports, x: Vector) -> bool:
+def has_moved(samples: Samples, ports: Ports, x: Vector) -> bool:
+    """Whether this is the first sample since a load, and far from where the saved run had got."""
+    if ports.running or ports.dropped:
+        return False
+    ports.running = 1
+    moved = False
+    for i in range(ports.p):
+        jump = abs(ports.y[i] - x[i * samples.size])
+        moved = moved or (jump > MOVED * samples.peak[i] > 0.0 and samples.gap == 0)
+    return moved
+
+
+@kernel
+def take(samples: Samples, wild: Outliers, ports: Ports, x: Vector) -> bool:
     """Set z, given the memory x. Return whether it is what was measured."""
     outlier = False
     for i in range(samples.count):
         value = ports.y[i] if i < ports.p else ports.signals[i - ports.p]
         if ports.dropped:
             value = _forecast(samples, i, x)
-        elif not _is_plausible(samples, i, value, x[i * samples.size :]):
+        elif not _is_plausible(samples, wild, i, value, x[i * samples.size :]):
             value = _forecast(samples, i, x)
             outlier = True
         samples.z[i] = value
     samples.gap = min(samples.gap + 1, samples.longest_gap + 1) if ports.dropped else 0
     if outlier:
-        samples.outliers += 1
+        wild.count += 1
     return not (outlier or ports.dropped)

@@ -17,12 +17,18 @@ from olcontrol._forecast.regression import Fit
 
 LEVEL_STEPS = 16  # Over which the forecast's error is averaged, to weigh a row.
 PLOTTED = 2048  # Errors kept for the plot.
-KEPT, CAUTION = 0.05, 4.0  # When measuring again: the old rows' weight, and how much gentler to be.
+KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
+CAUTION = 4.0  # How much gentler the law is after each sign of harm.
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
+EFFORT_WEIGHT = 0.3  # An input that is held at its authority, likewise.
+GROWING = 1.0015  # A pole of the fitted loop this large makes the horizon twice as long,
+FARTHEST = 8.0  # up to this factor.
+NEGLIGIBLE = 0.02  # Unless the law leaves less than this share of the cost.
 EARLY = 10.0  # Settling times of steering for which that charge is higher.
 STALE, BRIEF = 20, 2  # With harmonics: for so many settling times, the memory is so many.
 UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
+FADING, LEAST_FADING = 4, 200  # Of the kernel's forecast: in settling times, and in steps.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
 
 
@@ -38,6 +44,8 @@ def update(config: Config, known: Learned, batch: Batch) -> Learned:
 def _update(config: Config, known: Learned, batch: Batch) -> Learned:
     if batch.restarts != known.restarts:
         known = _restarted(config, known, batch.restarts)
+    if batch.strikes != known.strikes:
+        known = _gentler(known, batch.strikes)
     known = _with_rows(config, known, batch)
     if known.sums.count < 1 or not len(batch.rows):
         return known
@@ -45,18 +53,18 @@ def _update(config: Config, known: Learned, batch: Batch) -> Learned:
     known = replace(known, sums=sums, theta=fit.theta / fit.scale)
     if batch.phase in (MEASURING, STEERING):
         known = measuring.with_evidence(config, known, fit, batch)
-        if known.progress >= 1:
-            known = _with_law(config, known, fit, batch)
-    return known
+    return _with_law(config, known, fit, batch) if known.progress >= 1 else known
+
+
+def _gentler(known: Learned, strikes: int) -> Learned:
+    """After a sign of harm, charge more for moving v, and look further ahead."""
+    caution = CAUTION ** (strikes - known.strikes) * known.caution
+    reach = min(CAUTION * known.reach, FARTHEST)
+    return replace(known, caution=caution, reach=reach, strikes=strikes)
 
 
 def _restarted(config: Config, known: Learned, restarts: int) -> Learned:
-    """The loop may have changed, so the old rows count for little, and steering is gentler.
-
-    If the fit itself says that the last law was unstable, its horizon was too short.
-    """
-    fit = regression.solve(known.sums)[0] if known.K.any() else None
-    unstable = fit and steering.closed_loop_radius(fit, config.transition, known.K) > 1
+    """The loop may have changed, so the old rows count for little, and the old harm for half."""
     first = dither.FIRST * dither.largest(config.authority, config.settling)
     return replace(
         known,
@@ -64,8 +72,8 @@ def _restarted(config: Config, known: Learned, restarts: int) -> Learned:
         dither=np.maximum(known.dither, first),
         effective=0 * known.effective,
         tried=0 * known.tried,
-        caution=CAUTION * known.caution,
-        reach=CAUTION if unstable else 1.0,
+        caution=known.caution**0.5,
+        reach=known.reach**0.5,
         progress=0.0,
         measured=0,
         steered=0,
@@ -88,7 +96,8 @@ def _with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     memory = max(BRIEF * config.settling, 3 * len(known.sums.xx)) if stale else config.memory
     weights, keep = (levels[:, None] + 1e-200) ** -0.25, np.exp(-len(x) / memory)
     sums = known.sums.added(weights * x, weights * z, keep)
-    known = replace(known, sums=sums, level=levels[-1], caution=known.caution**keep)
+    known = replace(known, sums=sums, level=levels[-1])
+    known = replace(known, caution=known.caution**keep, reach=known.reach**keep)
 
     def latest(earlier: Array) -> Array:
         return np.vstack([earlier, z[:, : len(config.Q)]])[-PLOTTED:]
@@ -96,6 +105,16 @@ def _with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     if batch.phase == STEERING:
         return replace(known, after=latest(known.after), steered=known.steered + len(x))
     return replace(known, before=latest(known.before))
+
+
+def kernel_forecast(config: Config, known: Learned) -> Array:
+    """The forecast with which the kernel fills in samples, and works out the correction's effect.
+
+    The fit's poles include the disturbance's, which the correction should not reach, but always
+    does a little. So they are made to fade, far more slowly than the loop settles.
+    """
+    steps = max(FADING * config.settling, LEAST_FADING)
+    return steering.damped(known.theta, config.transition, known.radius, steps)
 
 
 def horizon(config: Config, known: Learned) -> float:
@@ -108,21 +127,34 @@ def horizon(config: Config, known: Learned) -> float:
     return known.reach * max(float(resolved), config.settling / 2)
 
 
+def _lets_a_mode_grow(config: Config, fit: Fit, K: Array, batch: Batch) -> bool:
+    """A discounted law may hide a slowly growing mode from the error, until the authority acts.
+
+    Where nearly all the cost is saved, such a pole is more likely the disturbance's own.
+    """
+    if batch.phase != STEERING or batch.cost < NEGLIGIBLE * batch.alone:
+        return False
+    return steering.closed_loop_radius(fit, config.transition, K) > GROWING
+
+
 def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for K, and size the dither to cost a falling share of what is paid now."""
     m, steered, age = len(config.inputs), known.effective > 0, known.steered / config.settling
     gentle = known.caution * (1 + (EARLY / (1 + age)) ** 2)
     rate = RATE_WEIGHT * gentle * batch.alone / m / config.authority**2
-    R = config.R + np.diag(1e6 * rate * ~steered)
+    effort = EFFORT_WEIGHT * batch.alone / m / config.authority**2
+    R = config.R + np.diag(effort + 1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
     uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
     discount = 1 - 1 / horizon(config, known)
     law = steering.steer(fit, config.transition, config.weight, R, rate, uncertainty, discount)
+    if _lets_a_mode_grow(config, fit, law.K, batch):
+        known = replace(known, reach=min(2 * known.reach, FARTHEST))
     share = max(FIRST_SHARE / (1 + age / EARLY), LAST_SHARE)
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / m / np.diag(law.S))
     sizes = dither.resized(known.dither, wanted, dither.largest(config.authority, config.settling))
     sizes = np.where(steered, sizes, known.dither)
     if config.harmonics:
         known = replace(known, table=harmonic_gains.table(config, fit, steered))
-    return replace(known, K=law.K, noise_weights=law.noise_weights, dither=sizes)
+    return replace(known, radius=law.radius, K=law.K, noise_weights=law.noise_weights, dither=sizes)

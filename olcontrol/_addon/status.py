@@ -8,12 +8,19 @@ from olcontrol._addon import phases
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Learned
 from olcontrol._addon.step import AddOnState
+from olcontrol._runtime.guard import rests, window
 
 MODES = ("listening", "measuring", "steering", "resting")
 _CAUSES = {
-    phases.OUTSIDE: "the error left its envelope",
-    phases.COSTLY: "the cost rose well above the loop's own",
-    phases.NO_SAMPLES: "no sample came for a settling time",
+    rests.OUTSIDE: "the error left its envelope",
+    rests.COSTLY: "the cost rose above the loop's own",
+    rests.CHATTER: "it chattered between its limits",
+    rests.NO_GAIN: "it saved nothing",
+    rests.UNCHECKED: "its saving is to be checked",
+    rests.SUDDEN: "it rushed towards its authority while the error grew",
+    rests.SHAKING: "it began to oscillate",
+    rests.HARMFUL: "the loop was calmer without it",
+    rests.NO_SAMPLES: "no sample came for a settling time",
 }
 
 
@@ -55,14 +62,14 @@ class AddOnStatus:
     outliers: int
 
 
-def _reason(now: phases.Phases, known: Learned) -> str:
+def _reason(now: phases.Phases, cause: str, known: Learned) -> str:
     if now.phase == phases.LISTENING:
         return "Adding nothing, to learn the error's usual size."
     if now.phase == phases.RESTING:
-        return f"The correction fades out, because {_CAUSES.get(now.reason, 'of a fault')}."
+        return f"The correction fades out, because {cause}."
     if now.phase == phases.STEERING:
         return "Cancelling what can be forecast of the error."
-    again = f" again, because {_CAUSES.get(now.reason, 'of a fault')}" if now.restarts else ""
+    again = f" again, because {cause}" if now.restarts else ""
     unseen = "" if (known.effective > 0).any() else " No input has shown an effect yet."
     return f"Adding a dither, to measure the loop's response{again}.{unseen}"
 
@@ -71,7 +78,7 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
     """Read the status out of the kernel's state and the last solve."""
     now, mode = state.phases, MODES[state.phases.phase]
     inactive = tuple(name for name, e in zip(config.inputs, known.effective, strict=True) if e < 0)
-    lines = [_reason(now, known)]
+    lines = [_reason(now, _CAUSES.get(state.guard.reason, "of a fault"), known)]
     if len(inactive) == len(config.inputs):
         mode, lines = "resting", []
     if inactive:
@@ -81,16 +88,15 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
         )
     if known.failed:
         lines.append("The last solve failed, so the law before it is kept.")
-    baseline = now.alone * (1 - known.dither_share)
     current = known.restarts == now.restarts
     return AddOnStatus(
         steps=state.steps,
         mode="paused" if state.paused and mode != "resting" else mode,
         reason=" ".join(lines),
         progress=float(known.progress) if current else 0.0,
-        saving=float(1 - now.cost / baseline) if now.phase == phases.STEERING else 0.0,
+        saving=float(window.saving(state.guard.window)),
         inactive=inactive,
         saturations=state.saturations,
-        guard_events=now.rests,
-        outliers=state.samples.outliers,
+        guard_events=state.guard.rests,
+        outliers=state.guard.outliers.count,
     )

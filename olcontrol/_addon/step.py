@@ -11,12 +11,14 @@ from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, dot, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
 from olcontrol._forecast.memory import push
-from olcontrol._runtime.limits import is_outside
+from olcontrol._runtime.guard import levels, limits, rests, watch
+from olcontrol._runtime.guard.rests import Guard
 from olcontrol._runtime.ports import OK, Ports
 
 BATCH = 128  # The most steps from one solve to the next.
 BATCH_ENDED, PHASE_CHANGED = 1, 2  # Events, which may come together.
 FADE = 4.0  # Time constants of the fade to zero, in a settling time.
+SUDDEN_FADE = 0.125  # Of the authority in a step. A correction that came suddenly goes so too.
 
 
 class AddOnState(Part):
@@ -24,6 +26,7 @@ class AddOnState(Part):
 
     ports: Ports
     samples: Samples
+    guard: Guard
     phases: Phases
     dither: Dither
     harmonics: Harmonics
@@ -32,18 +35,18 @@ class AddOnState(Part):
     m: int = setting()
     size: int = setting()  # Of one memory.
     features: int = setting()
+    caused: int = setting()  # Of the effect. Only with harmonics has it the inputs' memories too.
     slow: int = setting()
     batch: int = setting()
     row_length: int = setting()
-    weighed: int = setting()  # The larger of p and m.
+    weighed: int = setting()  # The larger of m and the length of z.
     rates: Vector = setting("slow")
     Q: Matrix = setting("p", "p")
     R: Matrix = setting("m", "m")
-    authority: Vector = setting("m")
-    envelope: Vector = setting("p")
     K: Matrix = state("m", "features")
     steered: Vector = state("m")  # 1 for each input whose effect is known.
     x: Vector = state("features")
+    effect: Vector = state("caused")  # The part of x that the correction has caused.
     v: Vector = state("m")
     rows: Matrix = state("batch", "row_length")  # (x, z), since the last solve began.
     filled: int = state(most="batch")
@@ -52,6 +55,7 @@ class AddOnState(Part):
     steps: Count = state()
     saturations: Count = state()
     work: Vector = scratch("weighed")
+    alone: Vector = scratch("weighed")
 
 
 @kernel
@@ -68,10 +72,15 @@ def _correction(s: AddOnState, j: int) -> float:
     phase = s.phases.phase
     settling = s.phases.settling
     if phase == phases.STEERING and s.steered[j] > 0.0:
-        most = min(s.phases.timer / (2.0 * settling), 1.0) * s.authority[j]
+        most = min(s.phases.timer / (2.0 * settling), 1.0) * s.guard.limits.authority[j]
         wanted = -dot(s.K[j], s.x)
-        steering = min(max(wanted, -most), most) if abs(wanted) < LARGEST else 0.0
+        steering = wanted if abs(wanted) < LARGEST else 0.0
+        if s.phases.timer < 2 * settling:
+            steering = min(max(steering, -most), most)
         return steering if not s.learns or s.paused else steering + dither.draw(s.dither, j, 0.5)
+    if phase == phases.RESTING and rests.SUDDEN <= s.guard.reason <= rests.SHAKING:
+        most = SUDDEN_FADE * s.guard.limits.authority[j]
+        return s.v[j] - min(max(s.v[j], -most), most)
     if not s.learns or s.paused or phase == phases.LISTENING or phase == phases.RESTING:
         return (1.0 - FADE / settling) * s.v[j]  # A step to zero would upset the loop.
     # The dither moves in ramps: large, yet too smooth to saturate the loop's own actuator.
@@ -80,23 +89,91 @@ def _correction(s: AddOnState, j: int) -> float:
 
 
 @kernel
+def _cost_alone(s: AddOnState) -> float:
+    """Step the fitted loop on the correction alone, and return y'Qy without that effect."""
+    count = s.samples.count
+    first = count * s.size  # Of the inputs' memories.
+    for i in range(count):
+        theta = s.samples.theta[i]
+        effect = dot(s.effect, theta)
+        if s.caused == first:
+            effect += dot(s.x[first:], theta[first:])
+        s.alone[i] = effect if abs(effect) < LARGEST else 0.0
+    for i in range(s.caused // s.size):
+        push(s.effect[i * s.size : (i + 1) * s.size], s.rates, s.alone[i] if i < count else 0.0)
+    for i in range(s.p):
+        s.alone[i] = s.samples.z[i] - s.alone[i]
+    return quadratic(s.Q, s.alone[: s.p], s.work)
+
+
+@kernel
+def _remember_input(s: AddOnState, j: int, value: float) -> None:
+    """The law's memory leaves the harmonics out, since it must not fight them."""
+    newest = (s.samples.count + j) * s.size
+    s.x[newest] = value - s.harmonics.out[j]
+    if s.caused == s.features:
+        s.effect[newest] = value
+
+
+@kernel
+def _guard(s: AddOnState, error: Vector) -> int:
+    """Show the step to the guard, and set the phase. Return the guard's event."""
+    cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
+    modelled = _cost_alone(s)
+    alarm = rests.OUTSIDE if limits.is_outside(s.guard.limits, error) else 0
+    if s.samples.gap > s.phases.settling:
+        alarm = rests.NO_SAMPLES
+    if s.phases.phase == phases.LISTENING and alarm != 0:
+        s.phases.timer = 0
+        alarm = 0
+    alone = s.phases.phase < phases.STEERING
+    event = watch.watch(s.guard, cost, modelled, alarm, watch.NOTHING if alone else watch.STEPS)
+    if alone:
+        levels.hear(s.guard.levels, cost, s.guard.cost)
+    phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
+    return event
+
+
+@kernel
+def _drop_past(s: AddOnState) -> None:
+    """Start again from a correction of zero, as if the error had always been what it is now."""
+    ports = s.ports
+    for i in range(s.samples.count + s.m):
+        value = ports.y[i] if i < s.p else 0.0
+        if s.p <= i < s.samples.count:
+            value = ports.signals[i - s.p]
+        for k in range(s.size):
+            s.x[i * s.size + k] = value
+    for k in range(s.caused):
+        s.effect[k] = 0.0
+    for j in range(s.m):
+        s.v[j] = 0.0
+        ports.u[j] = 0.0
+    harmonics.stop(s.harmonics)
+    ports.missed = 1
+    s.steps += 1
+    s.guard.timer = 0
+    if s.phases.phase == phases.STEERING:
+        s.phases.timer = 0
+
+
+@kernel
 def law(s: AddOnState) -> int:
     """Take in the error, and set the correction. Return the events."""
     ports = s.ports
     count = s.samples.count
+    if samples.has_moved(s.samples, ports, s.x):
+        _drop_past(s)
+        return OK
     if ports.has_applied and s.steps > 0:
         for j in range(s.m):
-            s.x[(count + j) * s.size] = ports.applied[j] - s.harmonics.out[j]
-    if not samples.take(s.samples, ports, s.x) or s.paused:
+            _remember_input(s, j, ports.applied[j])
+    if not samples.take(s.samples, s.guard.outliers, ports, s.x) or s.paused:
         ports.missed = 1  # Nothing is learned from this step.
     if s.learns and not ports.missed:
         _record(s)
     error = s.samples.z[: s.p]
-    size = quadratic(s.Q, error, s.work)
-    effort = quadratic(s.R, s.v, s.work)
-    changed = phases.advance(s.phases, size, effort, is_outside(error, s.envelope), s.samples.gap)
-    if (not s.learns or s.paused) and phases.retry(s.phases):
-        changed = True
+    event = _guard(s, error)
     steering = s.phases.phase == phases.STEERING
     if s.harmonics.count > 0:
         harmonics.play(s.harmonics)
@@ -107,12 +184,13 @@ def law(s: AddOnState) -> int:
     limited = False
     for j in range(s.m):
         wanted = _correction(s, j) + s.harmonics.out[j]
-        limited = limited or abs(wanted) >= s.authority[j]
-        wanted = min(max(wanted, -s.authority[j]), s.authority[j])
-        ports.u[j] = wanted if abs(wanted) > 1e-12 * s.authority[j] + SMALLEST else 0.0
+        authority = s.guard.limits.authority[j]
+        limited = limited or abs(wanted) >= authority
+        wanted = limits.limited(s.guard.limits, j, wanted, authority, authority)
+        ports.u[j] = wanted if abs(wanted) > 1e-12 * authority + SMALLEST else 0.0
     for j in range(s.m):
         s.v[j] = ports.u[j]
-        s.x[(count + j) * s.size] = ports.u[j] - s.harmonics.out[j]
+        _remember_input(s, j, ports.u[j])
     if s.harmonics.count > 0 and steering and not ports.missed:
         harmonics.adapt(s.harmonics, error, s.v)
     ports.missed = 0
@@ -120,4 +198,4 @@ def law(s: AddOnState) -> int:
     if limited:
         s.saturations += 1
     s.countdown = max(s.countdown - 1, 0)
-    return (BATCH_ENDED if s.countdown == 0 else OK) + (PHASE_CHANGED if changed else OK)
+    return (BATCH_ENDED if s.countdown == 0 else OK) + (PHASE_CHANGED if event != 0 else OK)

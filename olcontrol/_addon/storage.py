@@ -14,10 +14,11 @@ MARK = "addon.authority"  # Only an add-on's file has this key.
 
 
 def flattened(prefix: str, holder: Any) -> dict[str, Any]:
-    """The fields of a dataclass, and of those in it, by dotted name."""
+    """The fields of a dataclass, and of those in it, by dotted name. None is an empty array."""
     found: dict[str, Any] = {}
     for field in fields(holder):
         key, value = f"{prefix}.{field.name}", getattr(holder, field.name)
+        value = np.zeros(0) if value is None else value
         found |= flattened(key, value) if is_dataclass(value) else {key: value}
     return found
 
@@ -40,6 +41,7 @@ def rebuilt(prefix: str, like: Any, arrays: dict[str, Array]) -> Any:
 def config_from(arrays: dict[str, Array]) -> Config:
     """Checked as the arguments of `attach` are."""
     given = {field.name: arrays[f"addon.{field.name}"].tolist() for field in fields(Config)}
+    given["realtime"] = None if given["realtime"] == [] else given["realtime"]
     settling, lags = given["settling"], given.pop("lags")
     config = configure(**given | {"settling": settling * given["dt"]})
     if not 3 <= lags <= 1000:

@@ -1,27 +1,53 @@
-"""The one thread on which every add-on's solves run."""
+"""The one thread on which every add-on's solves run.
+
+It is not an executor's, because Python shuts those down when the main thread returns, and a
+control loop may go on in another thread.
+"""
 
 from __future__ import annotations
 
+import atexit
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import cache
+from queue import SimpleQueue
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+_Call = tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]
+
+
+def _serve(calls: SimpleQueue[_Call], busy: threading.Lock) -> None:
+    while True:
+        future, function, arguments = calls.get()
+        with busy:
+            try:
+                future.set_result(function(*arguments))
+            except Exception as error:
+                future.set_exception(error)
 
 
 @cache
-def _pool(process: int) -> tuple[ThreadPoolExecutor, ThreadpoolController]:
+def _queue(process: int) -> SimpleQueue[_Call]:
     """By process, since a fork copies no thread."""
-    executor = ThreadPoolExecutor(1, "olcontrol")
-    executor.submit(int).result()  # Start the thread now, and not inside a step.
-    return executor, ThreadpoolController()
+    calls: SimpleQueue[_Call] = SimpleQueue()
+    busy = threading.Lock()
+    threading.Thread(target=_serve, args=(calls, busy), name="olcontrol", daemon=True).start()
+    atexit.register(_finish, process, busy)
+    return calls
+
+
+def _finish(process: int, busy: threading.Lock) -> None:
+    """Let the solve in hand end, since a thread that is stopped inside BLAS can crash the exit."""
+    if process == os.getpid():
+        with busy:
+            pass
 
 
 def start() -> None:
-    """Do what is slow the first time."""
-    _pool(os.getpid())
+    """Start the thread now, and not inside a step."""
+    _queue(os.getpid())
 
 
 class Job:
@@ -33,13 +59,8 @@ class Job:
 
     def _submit(self) -> None:
         self._process = os.getpid()
-        executor, blas = _pool(self._process)
-
-        def run() -> Any:
-            with blas.limit(limits=1):  # More threads would spin, and gain nothing at this size.
-                return self.function(*self.arguments)
-
-        self._future: Future[Any] = executor.submit(run)
+        self._future: Future[Any] = Future()
+        _queue(self._process).put((self._future, self.function, self.arguments))
 
     @property
     def future(self) -> Future[Any]:

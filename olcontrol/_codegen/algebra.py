@@ -10,6 +10,7 @@ from olcontrol._codegen.part import Matrix, Vector
 LARGEST = 1e100  # Beyond this a cost could overflow.
 SMALLEST = 1e-100  # Below this it could underflow.
 EPSILON = 2.220446049250313e-16
+BLOCK = 8  # A C compiler unrolls a loop of this fixed length, which halves its instructions.
 
 
 def _dot_lanes(a: Vector, b: Vector) -> float:
@@ -30,7 +31,10 @@ def _dot_lanes(a: Vector, b: Vector) -> float:
 def dot(a: Vector, b: Vector) -> float:
     """The sum of a[i] * b[i] over the length of a."""
     total = 0.0
-    for i in range(len(a)):
+    for block in range(len(a) // BLOCK):
+        for k in range(BLOCK):
+            total += a[BLOCK * block + k] * b[BLOCK * block + k]
+    for i in range(len(a) - len(a) % BLOCK, len(a)):
         total += a[i] * b[i]
     return total
 

@@ -142,10 +142,27 @@ class Part:
         return _rebuilt, (type(self), self.cells)
 
 
-def _rebuilt(kind: type[Part], values: dict[str, Any]) -> Part:
+def flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Array]:
+    """By dotted name, the fields of a part that was unpickled as plain data."""
+    found: dict[str, Array] = {}
+    for name, value in values.items():
+        value = value.cells if isinstance(value, Part) else value
+        if isinstance(value, dict):
+            found |= flattened(value, f"{prefix}{name}.")
+        else:
+            found[prefix + name] = np.asarray(value)
+    return found
+
+
+def _rebuilt(kind: type[Part], values: dict[str, Any]) -> Part | dict[str, Any]:
+    """A part with other fields than today's stays plain data, for its controller to migrate."""
+    fields = getattr(kind, "fields", {})
+    parts = [values.get(name) for name, field in fields.items() if field.role == "part"]
+    if values.keys() - fields.keys() or not all(isinstance(each, Part) for each in parts):
+        return values
     scalars = {name: v.item() for name, v in values.items() if getattr(v, "ndim", None) == 0}
     # A size that a later release has added is zero.
-    sizes = {size: 0 for field in getattr(kind, "fields", {}).values() for size in field.shape}
+    sizes = {size: 0 for field in fields.values() for size in field.shape}
     return kind(**sizes | values | scalars)
 
 

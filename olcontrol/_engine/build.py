@@ -17,8 +17,10 @@ from olcontrol._engine.learning.build import (
     make_statistics_and_ftrl,
 )
 from olcontrol._engine.learning.channels import Channels
+from olcontrol._engine.offset import Offset
 from olcontrol._engine.safety.build import (
     make_dead_actuator,
+    make_guard,
     make_limiter,
     make_probe,
     make_shadows,
@@ -77,6 +79,7 @@ def build(config: Config) -> Engine:
             penalty=np.hstack([penalty.A, penalty.B]).T,
             gain=-penalty.K.T,
         ),
+        offset=_offset(config),
         antiwindup=_antiwindup(problem, config.smooth),
         ledger=Ledger(count=shadows.count, dead=dead),
         dead_actuator=make_dead_actuator(problem, dead.any()),
@@ -87,6 +90,7 @@ def build(config: Config) -> Engine:
             features=statistics.features, kept=SNAPSHOTS, settling=settling_steps(problem)
         ),
         limiter=make_limiter(config),
+        guard=make_guard(config),
         m=plant.m,
         n=late.plant.n,
         drivers=statistics.drivers,
@@ -113,9 +117,16 @@ def restart(engine: Engine, problem: Problem) -> None:
     engine.mixture.played[0] = 1
     engine.transient.disturbed = engine.transient.span == 0
     engine.trust = engine.ledger.trust = engine.watchdog.trust = 1
-    engine.limiter.share = engine.limiter.reach = 1
+    engine.guard.share = engine.guard.limits.reach = 1
     engine.probe.seed = 1
     engine.ftrl.centred = 1
+
+
+def _offset(config: Config) -> Offset:
+    if config.offset is None:
+        return Offset(m=0, joined=0)
+    plant = config.problem.plant
+    return Offset(m=plant.m, joined=plant.m + plant.p, gain=config.offset.T)
 
 
 def _frame(config: Config) -> Frame:

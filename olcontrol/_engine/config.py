@@ -10,13 +10,13 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._runtime import limits
 from olcontrol._runtime.callables import (
     linear_approximation,
     pulse_responses,
     stabilises,
     wrap_periods,
 )
+from olcontrol._runtime.guard import limits
 from olcontrol._runtime.problem import STABLE, Problem, in_conditioned_states
 from olcontrol.dac.bank import SLOW, TAP
 from olcontrol.linear.feedback import (
@@ -35,6 +35,7 @@ from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
     REQUIRED,
     Penalty,
+    offset_gain,
     offset_term,
     rate_term,
     solve_penalty,
@@ -76,6 +77,7 @@ class Config:
     periods: Array | None = None  # After which the base's error wraps, or 0.
     direct: bool = False  # Whether a copy of the base runs on the real measurements.
     smooth: bool = False  # Whether moving the correction is charged, and it starts slowly.
+    offset: Array | None = None  # The gain of `Offset`, if the base integrates.
 
 
 def configure(
@@ -119,7 +121,7 @@ def configure(
         lags,
         kept,
         np.array(faults, float).reshape(-1, 3),
-        _penalty(problem, kept, integral, smooth),
+        _penalty(problem, kept, integral * smooth, smooth),
         tuple(outputs or default_labels("y" if problem.loop else "x", plant.p)),
         tuple(getattr(sys, "input_labels", None) or default_labels("u", plant.m)),
         named,
@@ -129,6 +131,7 @@ def configure(
         None if isinstance(base, Law) else wrap_periods(base, plant),
         authority is not None or envelope is not None or (ranged and may_hand_over),
         smooth,
+        None if smooth or not integral.any() else _offset(problem, integral),
     )
 
 
@@ -153,9 +156,17 @@ def _penalty(
     if smooth:
         terms.append(rate_term(regulator, Q, delay, _linear_stand_in(problem, {"": problem.plant})))
     if integral.any():
-        sensor = np.pad(problem.plant.sensor, ((0, 0), (0, delay * problem.plant.m)))
-        terms.append(offset_term(late, integral @ sensor))
+        terms.append(offset_term(late, integral @ _sensor(problem)))
     return solve_penalty(late.S, terms)
+
+
+def _sensor(problem: Problem) -> Array:
+    """C, for the state with the inputs in transit."""
+    return np.pad(problem.plant.sensor, ((0, 0), (0, problem.delay * problem.plant.m)))
+
+
+def _offset(problem: Problem, integral: Array) -> Array:
+    return offset_gain(problem.regulator.delayed(problem.delay), integral, _sensor(problem))
 
 
 def default_labels(letter: str, count: int) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from olcontrol._checks import Array
 from olcontrol._engine import step, systems
 from olcontrol._engine.build import build, restart
 from olcontrol._engine.config import Config
+from olcontrol._engine.state import Engine
 from olcontrol._engine.status import EVENTS, Status, describe, read_status
 from olcontrol._engine.storage import format as file_format
 from olcontrol._engine.storage import migration
@@ -46,12 +47,12 @@ class LearningController(CompiledController, Exportable):
         return {name: value for name, value in super().__getstate__().items() if name != "_half"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_config" in state:
+        if isinstance(state["_parts"], Engine):
             return super().__setstate__(state)
         config, arrays = migration.from_pickle(state)
         LearningController.__init__(self, config)
         file_format.restore(arrays, config, self._parts, [])
-        self._bases = state["_bases"]
+        self._bases, self._parts.ports.running = state["_bases"], 1
 
     def _step_in_halves(self, y: Any) -> Array | int:
         """Sense, run each copy of the callable base, and act."""
@@ -96,6 +97,7 @@ class LearningController(CompiledController, Exportable):
 
         Of a callable base only the numbers in its attributes are written, never its code.
         """
+        self._parts.ports.running = 0  # So that this controller and the loaded one carry on alike.
         file_format.write(path, self._config, self._parts, self._bases)
 
     def to_ss(self) -> Any:
@@ -126,10 +128,10 @@ class LearningController(CompiledController, Exportable):
             )
         return form
 
-    def _check_float(self) -> None:
-        from olcontrol.firmware.rounding import check_engine
+    def _float_fault(self) -> str:
+        from olcontrol.firmware.rounding import engine_fault
 
-        check_engine(self)
+        return engine_fault(self)
 
     def _report(self, code: int) -> None:
         text = describe(code, self._config)

@@ -20,7 +20,8 @@ from olcontrol._engine.config import Config
 from olcontrol._engine.frame import Frame
 from olcontrol._engine.initial_transient import InitialTransient, is_disturbed
 from olcontrol._engine.learning.channels import Channels
-from olcontrol._engine.safety import ledger, limiter, robustness, shadows
+from olcontrol._engine.offset import Offset
+from olcontrol._engine.safety import limiter, robustness, shadows, supervisor
 from olcontrol._engine.safety.build import make_shadows
 from olcontrol._engine.safety.limiter import Limiter
 from olcontrol._engine.safety.robustness import RobustnessPenalty
@@ -30,6 +31,8 @@ from olcontrol._engine.status import FALLBACK, PAUSED, RETRYING
 from olcontrol._engine.trim import Trim
 from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.estimator import Estimator
+from olcontrol._runtime.guard import watch, window
+from olcontrol._runtime.guard.rests import Guard
 from olcontrol._runtime.ports import Ports
 from olcontrol.dac.bank import Bank, advance_bank
 
@@ -49,8 +52,10 @@ class Frozen(Part):
     channels: Channels
     bank: Bank
     robustness: RobustnessPenalty
+    offset: Offset
     antiwindup: AntiWindup
     limiter: Limiter
+    guard: Guard
     m: int = setting()
     n: int = setting()
     drivers: int = setting()
@@ -64,12 +69,11 @@ class Frozen(Part):
     gains: Matrix = state("features", "m")
     active: float = state()  # The channels in use.
     phi: Vector = state("features")
-    cost: float = state()  # Its recent mean,
-    base_cost: float = state()  # and the base's on the model.
     last_event: int = state()
     paused: int = state()  # It changes nothing.
     energy: float = scratch()
     known: int = scratch()
+    restarted: int = scratch()
     signals: Vector = scratch("inputs")
     drive: Vector = scratch("drivers")
     x: Vector = scratch("n")
@@ -87,6 +91,8 @@ def freeze(engine: Engine, config: Config) -> Frozen:
         view[...] = engine.shadows.cells[name][rows, : view.shape[1]]
     same = [name for name in Frozen.fields if name in Engine.fields and name != "shadows"]
     fields: dict[str, Any] = {name: copy.deepcopy(getattr(engine, name)) for name in same}
+    heard = fields["guard"].levels
+    heard.heard = max(heard.heard, heard.settling) if heard.mean > 0 else 0
     sums = engine.statistics
     gains = engine.ftrl.gains.reshape(sums.features, -1, engine.m)
     return Frozen(
@@ -106,10 +112,11 @@ def at_rest(frozen: Frozen) -> Frozen:
     """The same law, before its first step."""
     rested = copy.deepcopy(frozen)
     rested.clear()
-    for name in (*LAW, "limiter.peak"):
+    for name in (*LAW, *(f"guard.levels.{each}" for each in ("mean", "ceiling", "peak", "heard"))):
         rested.arrays("state")[name][...] = frozen.arrays("state")[name]
     rested.transient.disturbed = rested.transient.span == 0
-    rested.limiter.share = rested.limiter.reach = 1
+    rested.guard.share = rested.guard.limits.reach = 1
+    rested.guard.levels.latest = frozen.guard.levels.mean
     return rested
 
 
@@ -128,7 +135,7 @@ def _feed_forward(law: Frozen) -> None:
     disturbed = is_disturbed(law.transient, law.estimator.e) and law.channels.level > 0.0
     blend(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
     room = limiter.headroom_share(law.limiter, law.actuator, law.shadows.u[0], law.v)
-    blend(law.v, room * law.limiter.share, 0.0, law.v)
+    blend(law.v, room * supervisor.share(law), 0.0, law.v)  # type: ignore[arg-type]
 
 
 @kernel
@@ -137,29 +144,26 @@ def _account(law: Frozen) -> None:
     for i in range(ports.p):
         law.drive[i] = ports.y[i] - ports.y_ref[i]
     cost = shadows.stage_cost(law.shadows, law.drive, ports.u, ports.u_ref)
-    tiny = SMALLEST * SMALLEST
-    law.cost = ledger.MEMORY * law.cost + cost + tiny
-    law.base_cost = ledger.MEMORY * law.base_cost + law.shadows.costs[0] + tiny
-    size = shadows.output_cost(law.shadows, law.drive)
-    base_size = shadows.output_cost(law.shadows, law.shadows.inputs[0])
-    event = limiter.watch(law.limiter, law.drive, size, base_size)
+    believed = law.guard.levels.heard < law.guard.settling
+    event = supervisor.run_guard(law, cost, watch.STEPS, believed)  # type: ignore[arg-type]
     if event != 0:
         law.last_event = event
-        law.base_cost = min(law.base_cost, law.cost)
 
 
 @kernel
 def act(law: Frozen) -> None:
     """Finish the step, once each copy of the base has run."""
+    if law.restarted:
+        blend(law.phi, 0.0, 0.0, law.phi)
     step.follow_base(law)  # type: ignore[arg-type]
     _feed_forward(law)
     blend(law.penalised, 0.0, 1.0, law.nominal)
     robustness.apply_feedback(law.robustness, law.penalised)
-    step.send_input(law, False)  # type: ignore[arg-type]
+    step.send_input(law)  # type: ignore[arg-type]
     _account(law)
     turn = int(law.actuator.steps % step.FLUSH_PERIOD)
     if turn < law.shadows.rows:
-        shadows.flush_state(law.shadows, turn, law.cost)
+        shadows.flush_state(law.shadows, turn, law.guard.cost)
     elif turn == law.shadows.rows:
         flush(law.phi, SMALLEST)
         flush(law.robustness.xi, SMALLEST)
@@ -167,13 +171,13 @@ def act(law: Frozen) -> None:
     frame.leave(law.frame, law.ports)
 
 
+def saving(law: Frozen) -> float:
+    """The share of the base's recent cost that was saved."""
+    return window.saving(law.guard.window)
+
+
 def current_mode(law: Frozen) -> int:
     """A frozen law is paused, unless it rests."""
-    if law.limiter.resting > 0:
+    if law.guard.resting:
         return FALLBACK
-    return RETRYING if law.limiter.share < 1.0 else PAUSED
-
-
-def saving(law: Frozen) -> float:
-    """The share of the base's recent cost on the model that was not paid."""
-    return 1.0 - law.cost / law.base_cost if law.base_cost > 0.0 else 0.0
+    return RETRYING if law.guard.share < 1.0 else PAUSED

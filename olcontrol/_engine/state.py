@@ -12,9 +12,10 @@ from olcontrol._engine.learning.forecaster import Forecaster
 from olcontrol._engine.learning.ftrl import FTRLSolver
 from olcontrol._engine.learning.mixture import Mixture
 from olcontrol._engine.learning.statistics import Statistics
+from olcontrol._engine.offset import Offset
 from olcontrol._engine.safety.dead_actuator import DeadActuatorTest
 from olcontrol._engine.safety.ledger import Ledger
-from olcontrol._engine.safety.limiter import RESUMED, Limiter
+from olcontrol._engine.safety.limiter import Limiter
 from olcontrol._engine.safety.probe import Probe
 from olcontrol._engine.safety.robustness import RobustnessPenalty
 from olcontrol._engine.safety.shadows import Shadows
@@ -24,6 +25,7 @@ from olcontrol._engine.safety.whitening import WhiteningFilter
 from olcontrol._engine.trim import Trim
 from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.estimator import Estimator
+from olcontrol._runtime.guard.rests import HARMFUL, Guard
 from olcontrol._runtime.ports import Ports
 
 QUIET_STEPS = 256  # So many quiet samples in a row are a new regime; so many silent ones, a pause.
@@ -45,6 +47,7 @@ class Engine(Part):
     forecaster: Forecaster
     mixture: Mixture
     robustness: RobustnessPenalty
+    offset: Offset
     antiwindup: AntiWindup
     ledger: Ledger
     dead_actuator: DeadActuatorTest
@@ -53,6 +56,7 @@ class Engine(Part):
     probe: Probe
     watchdog: Watchdog
     limiter: Limiter
+    guard: Guard
     m: int = setting()
     n: int = setting()  # With the inputs in transit.
     drivers: int = setting()
@@ -69,11 +73,12 @@ class Engine(Part):
     signals: Vector = state("inputs")  # (g, the user's signals, d)
     idle: int = state(most=QUIET_STEPS)  # Steps since a sample was learned from.
     trust: float = state()
-    last_event: int = state(most=RESUMED)
+    last_event: int = state(most=HARMFUL)
     half: int = scratch()
     energy: float = scratch()
     moved: float = scratch()  # The energy in the last step of e.
     known: int = scratch()
+    restarted: int = scratch()  # Whether the plant is not where it was at the save.
     drive: Vector = scratch("drivers")  # (e, g)
     x: Vector = scratch("n")
     nominal: Vector = scratch("m")

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass, field
 
-from olcontrol._codegen.part import Count, Total
+from olcontrol._codegen.part import Count
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, limiter, watchdog
+from olcontrol._engine.safety import ledger, watchdog
+from olcontrol._engine.safety.dead_actuator import DEAD
 from olcontrol._engine.state import Engine
+from olcontrol._runtime.guard import rests, window
 
 IDLE = 32  # Steps with nothing to learn after which the mode is "waiting".
 MODES = ("learning", "waiting", "paused", "fallback", "retrying")
@@ -43,17 +45,43 @@ EVENTS = {
         "The debt against {base} on the model, a variant or a faulty actuator is repaid. The "
         "feed-forward is back at full strength.",
     ),
-    limiter.OUTSIDE: (
+    rests.OUTSIDE: (
         logging.WARNING,
-        "The error has left its envelope, or is far beyond any that {base} has shown. The "
-        "correction fades out, and {base} runs alone.",
+        "The error has left its envelope. The correction fades out, and {base} runs alone.",
     ),
-    limiter.CHATTER: (
+    rests.CHATTER: (
         logging.WARNING,
         "The input chatters between its limits. The correction fades out, and comes back with "
-        "half the reach if the error falls. An authority, or a larger R, makes it smoother.",
+        "half the reach if the cost falls. An authority, or a larger R, makes it smoother.",
     ),
-    limiter.RESUMED: (logging.INFO, "The loop is calm under {base}. The correction fades back in."),
+    rests.COSTLY: (
+        logging.INFO,
+        "The cost has risen above what {base} has shown alone. The correction fades out, to see "
+        "whether it is the cause.",
+    ),
+    rests.NO_GAIN: (
+        logging.INFO,
+        "The correction has saved nothing lately. It fades out, and will be tried again later.",
+    ),
+    rests.UNCHECKED: (
+        logging.INFO,
+        "The cost has risen since {base} was last heard alone. The correction fades out for a "
+        "moment, to check its saving.",
+    ),
+    rests.SUDDEN: (
+        logging.WARNING,
+        "The correction rushed to its limit while the error grew, as it does against a slew limit. "
+        "It fades out, and {base} runs alone.",
+    ),
+    rests.SHAKING: (
+        logging.WARNING,
+        "The correction has begun to oscillate. It fades out, and {base} runs alone.",
+    ),
+    rests.RESUMED: (logging.INFO, "The loop is calm under {base}. The correction fades back in."),
+    rests.HARMFUL: (
+        logging.WARNING,
+        "The loop was calmer under {base} alone. The correction returns at half its strength.",
+    ),
 }
 
 
@@ -137,23 +165,19 @@ def account_names(config: Config) -> list[str]:
 # The next four keep to the kernels' subset of Python, so exported C has them too.
 def current_mode(engine: Engine) -> int:
     """What the controller is doing."""
-    if (
-        engine.watchdog.mode == watchdog.TESTING
-        or engine.ledger.overdrawn
-        or engine.limiter.resting > 0
-    ):
+    if engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn or engine.guard.resting:
         return FALLBACK
     if engine.paused:
         return PAUSED
-    if engine.watchdog.trust < 1.0 or engine.limiter.share < 1.0:
+    if engine.watchdog.trust < 1.0 or engine.guard.share < 1.0:
         return RETRYING
     return WAITING if engine.idle >= IDLE else LEARNING
 
 
-def saving(engine: Engine) -> Total:
-    """The share of the base's cost on the model that was not paid."""
-    totals = engine.ledger
-    return 1.0 - totals.cost / totals.base_cost if totals.base_cost > 0 else 0.0
+def saving(engine: Engine) -> float:
+    """The share of the base's recent cost that was saved. A model known to be wrong shows none."""
+    dead = engine.dead_actuator.n > 0 and engine.dead_actuator.verdict == DEAD
+    return 0.0 if dead or engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
 
 
 def worst_debt(engine: Engine) -> float:
@@ -168,7 +192,7 @@ def worst_debt(engine: Engine) -> float:
 
 def guard_events(engine: Engine) -> Count:
     """Confirmed mismatches, overdrafts and rests."""
-    return engine.watchdog.mismatches + engine.ledger.overdrafts + engine.limiter.rests
+    return engine.watchdog.mismatches + engine.ledger.overdrafts + engine.guard.rests
 
 
 def read_status(engine: Engine, config: Config) -> Status:
@@ -182,12 +206,12 @@ def read_status(engine: Engine, config: Config) -> Status:
     return Status(
         steps=engine.actuator.steps,
         mode=mode,
-        saving=saving(engine),
+        saving=float(saving(engine)),
         saturations=engine.actuator.saturations,
         guard_events=guard_events(engine),
         reason=reason,
         trust=engine.trust,
-        outliers=engine.channels.outliers,
+        outliers=engine.guard.outliers.count,
         directions=engine.channels.rank,
         debt=float(worst_debt(engine)),
         ledger=dict(zip(account_names(config), accounts, strict=True)),

@@ -6,7 +6,8 @@ import math
 
 from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
 from olcontrol._codegen.jit import kernel
-from olcontrol._engine import antiwindup, frame
+from olcontrol._codegen.part import Vector
+from olcontrol._engine import antiwindup, frame, offset
 from olcontrol._engine.initial_transient import is_disturbed
 from olcontrol._engine.learning import channels, forecaster, ftrl, mixture, statistics
 from olcontrol._engine.safety import (
@@ -23,12 +24,44 @@ from olcontrol._engine.state import QUIET_STEPS, Engine, features
 from olcontrol._engine.trim import update_trim
 from olcontrol._runtime.actuator import limited, note_applied, send
 from olcontrol._runtime.estimator import correct, innovate, persistence, regulate
+from olcontrol._runtime.guard import limits
 from olcontrol._runtime.ports import OK
 
 QUIET = 1e-3  # Energy, over the mean of what was learned from, that marks a sample as quiet.
 SAVINGS_SHARE = 0.02  # The share of the saving so far that v'Sv may add in one step.
+MOVED = 30.0  # A first e with this many times the recent energy does not follow from the saved run.
+OBSERVER_STEPS = 32  # In which the observer then finds the state again.
 FLUSH_PERIOD = 64  # Steps between clean-ups.
 WHOLE, FIRST, SECOND = 0, 1, 2  # What `law` does.
+
+
+@kernel
+def _has_moved(engine: Engine) -> bool:
+    """Whether this is the first sample since a load, and far from where the saved run had got."""
+    ports = engine.ports
+    if ports.running or ports.dropped:
+        return False
+    ports.running = 1
+    energy = quadratic(engine.channels.metric, engine.estimator.miss, engine.channels.weighted)
+    return engine.actuator.steps > 0 and energy > MOVED * engine.channels.level > 0.0
+
+
+@kernel
+def _drop_past(engine: Engine) -> None:
+    """Start again from the base's input. The law is kept, and fades back in."""
+    estimator = engine.estimator
+    everything = LARGEST * LARGEST
+    engine.known = 0
+    estimator.blind = OBSERVER_STEPS if estimator.hidden > 0 else engine.actuator.length // engine.m
+    flush(estimator.e, everything)
+    flush(engine.robustness.xi, everything)
+    flush(engine.offset.total, everything)
+    for i in range(engine.shadows.count):
+        flush(engine.shadows.delta[i], everything)
+        flush(engine.shadows.differences[i], everything)
+        blend(engine.shadows.lines[i], 0.0, 1.0, engine.actuator.line)
+    flush(engine.limiter.held, everything)
+    engine.guard.share = 0.0
 
 
 @kernel
@@ -53,7 +86,11 @@ def sense(engine: Engine) -> None:
     frame.enter(engine.frame, ports, actuator.steps == 0)
     update_trim(engine.trim, ports)
     engine.known = innovate(engine.estimator, ports, actuator, engine.trim.value)
-    engine.energy = channels.limit_outlier(engine.channels, engine.estimator.e, ports.dropped)
+    e = engine.estimator.e
+    engine.restarted = int(_has_moved(engine))
+    if engine.restarted:
+        _drop_past(engine)
+    engine.energy = channels.limit_outlier(engine.channels, engine.guard.outliers, e, ports.dropped)
     correct(engine.estimator, ports, engine.channels.wild == 1)
     shadows.observe(engine.shadows, ports, actuator, engine.trim.value)
 
@@ -86,6 +123,7 @@ def follow_base(engine: Engine) -> None:
     for j in range(engine.gaps):
         engine.nominal[j] = copies.u[0, j] - engine.nominal[j]
         g[j] += copies.u[0, j] - copies.u[copies.count, j]
+    offset.apply_feedback(engine.offset, engine.nominal)
 
 
 @kernel
@@ -225,20 +263,44 @@ def _decide(engine: Engine) -> float:
     if not engine.guarded:
         return 0.0
     room = limiter.headroom_share(engine.limiter, engine.actuator, engine.shadows.u[0], engine.v)
-    blend(engine.v, room * engine.watchdog.trust * engine.limiter.share, 0.0, engine.v)
+    blend(engine.v, room * engine.watchdog.trust * supervisor.share(engine), 0.0, engine.v)
     effort = quadratic(engine.mixture.S, engine.v, engine.last)
     probe.set_direction(engine.probe, engine.v, effort)
     probe.inject(engine.probe, engine.v)
-    engine.trust = engine.ledger.trust * engine.watchdog.trust * engine.limiter.share
+    engine.trust = engine.ledger.trust * engine.watchdog.trust * supervisor.share(engine)
     _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
     return effort
 
 
 @kernel
-def send_input(engine: Engine, raised: bool) -> None:
-    """Send the input, and tell the parts that follow it. ``raised``: whether e is above usual."""
+def _limit_correction(engine: Engine, u: Vector) -> bool:
+    """Limit u less the base's input on the real measurements. Return whether the authority did."""
+    guard = engine.guard
+    actuator = engine.actuator
+    u_base = engine.shadows.u[engine.shadows.rows - 1]
+    cut = False
+    for j in range(engine.m):
+        wanted = u[j] - u_base[j]
+        below = max(u_base[j] - actuator.u_min[j], 0.0)
+        above = max(actuator.u_max[j] - u_base[j], 0.0)
+        correction = limits.limited(guard.limits, j, wanted, below, above)
+        authority = guard.limits.authority[j]
+        if (
+            guard.share * guard.limits.reach == 1.0
+        ):  # The anti-windup must see what the actuator cuts.
+            correction = min(max(wanted, -authority), authority)
+        cut = cut or abs(wanted) > authority
+        if guard.share * correction != wanted:
+            u[j] = u_base[j] + guard.share * correction
+    return cut
+
+
+@kernel
+def send_input(engine: Engine) -> None:
+    """Send the input, and tell the parts that follow it."""
     u = engine.ports.u
     actuator = engine.actuator
+    fed = dot(engine.v, engine.v) > 0.0
     for j in range(engine.m):
         engine.last[j] = actuator.line[actuator.length - engine.m + j]
         engine.v[j] += engine.penalised[j]
@@ -246,10 +308,9 @@ def send_input(engine: Engine, raised: bool) -> None:
     antiwindup.apply_schedule(
         engine.antiwindup, u, engine.transient.disturbed == 1 and engine.channels.level > 0.0
     )
-    copies = engine.shadows
     cut = False
-    if copies.direct:
-        cut = limiter.limit(engine.limiter, actuator, u, copies.u[copies.rows - 1], raised)
+    if engine.shadows.direct:
+        cut = _limit_correction(engine, u)
     for j in range(engine.m):
         wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
         if abs(wanted - engine.last[j]) > actuator.du_max[j]:
@@ -263,16 +324,22 @@ def send_input(engine: Engine, raised: bool) -> None:
         antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
     robustness.advance(engine.robustness, u, engine.nominal)
+    if engine.offset.m > 0:
+        seen = engine.shadows.inputs
+        share = 1.0 if fed and actuator.saturations == before else 0.0
+        offset.advance(engine.offset, u, engine.nominal, seen[0], seen[engine.shadows.plan], share)
 
 
 @kernel
 def act(engine: Engine) -> int:
     """Finish the step, once each copy of the base has run. Return an event, or OK."""
+    if engine.restarted:
+        statistics.empty_filters(engine.statistics, LARGEST, 0, 1, engine.inputs)
     follow_base(engine)
     _update_channels(engine)
     supervisor.run_model_tests(engine)
     effort = _decide(engine)
-    send_input(engine, engine.watchdog.energy > limiter.UNEXPLAINED * engine.watchdog.level)
+    send_input(engine)
     mixture.follow(
         engine.mixture,
         engine.actuator,

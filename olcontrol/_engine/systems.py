@@ -50,8 +50,10 @@ def frozen_matrices(engine: Engine, config: Config) -> tuple[Array, Array, Array
     gains = engine.ftrl.gains[: len(Az)].reshape(len(Az), engine.mixture.candidates, m)
     M = engine.trust * (engine.mixture.played @ gains).T
     # Each line below is a linear map of these. LQR needs no shadow, since u_0 - K delta = -K x.
-    sizes = [n, len(Az), len(penalty.A), n if loop else 0, len(base.A), p, config.signals]
-    prediction, bank, xi, delta, z, y, given = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
+    summed = m if config.offset is not None and M.any() else 0
+    sizes = [n, len(Az), len(penalty.A), n if loop else 0, len(base.A), summed, p, config.signals]
+    rows = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
+    prediction, bank, xi, delta, z, total, y, given = rows
     e = y - C[:p] @ prediction
     x = prediction + (np.pad(loop.L, ((0, n - len(loop.L)), (0, 0))) if loop else C[:p].T) @ e
     nominal, g = -K @ x, x[:0]
@@ -59,12 +61,16 @@ def frozen_matrices(engine: Engine, config: Config) -> tuple[Array, Array, Array
         seen = np.vstack([y, C[p:] @ prediction]) - C @ delta
         own = -base.C @ z - base.D @ seen
         nominal, g = own - K @ delta, own + K @ (x - delta)
+    if summed:
+        nominal = nominal - total
     d = engine.channels.dual[:, : engine.channels.rank].T @ e
     phi = Az @ bank + feed @ np.vstack([g, given, d])
     u = nominal - penalty.K @ xi + M @ phi
     rows = [A @ x + B @ u, phi, penalty.A @ xi + penalty.B @ (u - nominal)]
     if loop:
         rows += [A @ delta + B @ (u - own), base.A @ z + base.B @ seen]
+    if summed:
+        rows += [total + config.offset @ np.vstack([u - nominal - total, seen[:p]])]
     update, size = np.vstack(rows), sum(sizes[:-2])
     return update[:, :size], update[:, size:], u[:, :size], u[:, size:]
 
@@ -94,6 +100,7 @@ def io_system(duplicate: Any, name: str | None) -> Any:
     import control
 
     engine, bases, p = duplicate._parts, duplicate._bases, duplicate._problem.plant.p
+    engine.ports.running = 1  # So that the first call is like any other.
     projections = list(engine.arrays("state").values())
     layout = _settled_numbers(duplicate) if bases else {}
     start = np.concatenate([view.ravel() for view in projections])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._codegen.algebra import SMALLEST
+from olcontrol._codegen.algebra import BLOCK, SMALLEST
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Vector
 
@@ -34,7 +34,12 @@ def push(x: Vector, rates: Vector, value: float) -> None:
         level = x[i] + rates[i - lags] * (x[i - 1] - x[i])
         x[i] = level if abs(level) > SMALLEST else 0.0
     passed = value
-    for i in range(lags):
+    for block in range(lags // BLOCK):
+        for k in range(BLOCK):
+            own = x[BLOCK * block + k]
+            x[BLOCK * block + k] = passed
+            passed = own
+    for i in range(lags - lags % BLOCK, lags):
         own = x[i]
         x[i] = passed
         passed = own

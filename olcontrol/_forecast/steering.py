@@ -19,10 +19,11 @@ class Steering:
     K: Array
     S: Array  # What it costs to depart from that v.
     noise_weights: Array  # What a unit error in each output's forecast costs, now and later.
+    radius: float  # The largest magnitude of a pole of the fit.
 
 
-def recursion(fit: Fit, F: Array) -> tuple[Array, Array]:
-    """T, which steps the scaled memory by its own forecast; and where each signal enters it.
+def recursion(fit: Fit, F: Array) -> tuple[Array, Array, float]:
+    """T, which steps the scaled memory by its forecast; where each signal enters; and T's radius.
 
     F is one signal's transition. The loop is known to be stable, so a growing fit is scaled back.
     """
@@ -30,7 +31,19 @@ def recursion(fit: Fit, F: Array) -> tuple[Array, Array]:
     T = np.kron(np.eye(len(fit.scale) // size), F)
     T[: p * size : size] += fit.theta / fit.scale[: p * size : size, None]
     radius = np.abs(np.linalg.eigvals(T[: p * size, : p * size])).max()
-    return T * STABLE / max(radius, STABLE), np.eye(len(T))[:, ::size] / fit.scale[:, None]
+    newest = np.eye(len(T))[:, ::size] / fit.scale[:, None]
+    return T * STABLE / max(radius, STABLE), newest, float(radius)
+
+
+def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
+    """The forecast, with its older values weighted down so that its poles fade in so many steps.
+
+    ``radius`` is the largest magnitude of a pole.
+    """
+    rate = max(radius, 1) * (1 + 1 / steps)
+    # What each entry of the memory holds of a signal that grows at that rate.
+    weights = np.linalg.solve(rate * np.eye(len(F)) - F, np.eye(len(F))[0])
+    return np.asarray(theta * np.tile(weights, theta.shape[1] // len(F)))
 
 
 def steer(
@@ -40,7 +53,7 @@ def steer(
 
     Each output's forecast variance is charged too, by its weight in ``uncertainty``.
     """
-    p, size, (T, newest) = len(fit.theta), len(F), recursion(fit, F)
+    p, size, (T, newest, radius) = len(fit.theta), len(F), recursion(fit, F)
     into_y, into_v = newest[:, :p], newest[:, p:]
     last_v = np.diag(fit.scale)[p * size + 1 :: size]
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
@@ -51,12 +64,12 @@ def steer(
     P = riccati(A, B, W + moving @ last_v, own, cross)
     S = own + B.T @ P @ B
     K = np.linalg.solve(S, B.T @ P @ A + cross.T)
-    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y))
+    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius)
 
 
 def closed_loop_radius(fit: Fit, F: Array, K: Array) -> float:
     """The largest magnitude of a pole of the fitted loop under v = -K x."""
-    T, newest = recursion(fit, F)
+    T, newest, _ = recursion(fit, F)
     return float(np.abs(np.linalg.eigvals(T - T @ newest[:, -len(K) :] @ (K * fit.scale))).max())
 
 

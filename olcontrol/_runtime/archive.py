@@ -16,7 +16,7 @@ from olcontrol._checks import Array
 
 FORMAT = "olcontrol controller"
 # Any change to a part's state needs a new version, with a migration and a fixture.
-VERSION = 6
+VERSION = 7
 
 
 def write(path: str | os.PathLike[str], arrays: dict[str, Any]) -> None:

@@ -13,43 +13,60 @@ class Exportable:
     def _form(self, learning: bool | None) -> Any:
         raise NotImplementedError
 
-    def _check_float(self) -> None:
+    def _float_fault(self) -> str:
+        """Why float will not do, or nothing."""
         raise NotImplementedError
 
-    def _firmware(self, name: str, precision: str, learning: bool | None) -> Any:
-        from olcontrol.firmware.export import generate
+    def _precision(self, form: Any, precision: str | None) -> tuple[str, str]:
+        """The precision to use, and why it is double if that was not asked for."""
+        from olcontrol.firmware.law import checked_precision
+        from olcontrol.firmware.rounding import range_fault
+
+        if precision is not None:
+            checked_precision(precision)
+        fault = "" if precision == "double" else range_fault(form) or self._float_fault()
+        if fault and precision == "float":
+            raise ValueError(
+                f"precision is 'float', which will not do here: {fault} Or pass "
+                "precision='double', or leave it out."
+            )
+        return "double" if fault else precision or "float", fault
+
+    def _firmware(self, name: str, precision: str | None, learning: bool | None) -> Any:
+        from olcontrol.firmware.export import check_name, generate
 
         if learning not in (None, True, False):
             raise ValueError(f"learning is {learning!r}; pass True or False.")
-        firmware = generate(self._form(learning), name, precision)
-        if precision == "float":
-            self._check_float()
-        return firmware
+        check_name(name)
+        form = self._form(learning)
+        return generate(form, name, *self._precision(form, precision))
 
     def export(
         self,
         folder: str | os.PathLike[str],
         name: str = "controller",
-        precision: str = "float",
+        precision: str | None = None,
         *,
         learning: bool | None = None,
     ) -> tuple[Path, Path]:
         """Write the controller, as learned so far, as C: ``name``.h and .c in ``folder``.
 
-        ``precision`` is "float" or "double", with a warning if float will not do. With
+        ``precision`` is "float" or "double". By default it is float, unless a check finds that
+        float will not do: then it is double, and asking for float is refused. With
         ``learning=False`` the law is frozen, and far smaller; an add-on's always is. Prints the
-        memory needed, and returns the two paths.
+        memory needed and the reason for any double, and returns the two paths.
         """
         firmware = self._firmware(name, precision, learning)
         paths = firmware.write(Path(folder))
         print(firmware)
         return paths
 
-    def law_bytes(self, precision: str = "float") -> bytes:
+    def law_bytes(self, precision: str | None = None) -> bytes:
         """The law as learned so far, with a checksum, for ``load_law`` in a frozen export.
 
-        ``precision`` must be that of the export.
+        ``precision`` must be that of the export. By default it is chosen as `export` does.
         """
         from olcontrol.firmware.law import block
 
-        return block(self._form(False), precision)
+        form = self._form(False)
+        return block(form, precision or self._precision(form, None)[0])

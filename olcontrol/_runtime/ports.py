@@ -20,6 +20,7 @@ class Ports(Part):
     m: int = setting()
     k: int = setting()
     missed: int = state(most=1)  # A sample was refused, and the plant has moved on since.
+    running: int = scratch()  # 0 from the start, a save or a load until the next sample.
     y: Vector = scratch("p")
     dropped: int = scratch()
     applied: Vector = scratch("m")

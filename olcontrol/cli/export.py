@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="JSON, .npz or .mat; or a saved controller")
     add("--out", type=Path, default=Path("out"), metavar="DIR", help="the folder (default: ./out)")
     add("--name", default="controller", help="of the files, and the start of each name in them")
-    add("--precision", choices=("float", "double"), default="float", help="default: float")
+    add("--precision", choices=("float", "double"), help="default: float, if that will do")
     add(
         "--frozen", action="store_true", help="only the law as learned so far, which is far smaller"
     )

@@ -34,7 +34,7 @@ def attach(
     envelope: ArrayLike | None = None,
     signals: int = 0,
     seed: int = 0,
-    realtime: bool = False,
+    realtime: bool | None = None,
     harmonics: Sequence[int] = (),
 ) -> AddOn:
     """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
@@ -54,17 +54,20 @@ def attach(
         The time from one step to the next. With True, ``settling`` is in steps.
     Q, R : array_like
         The weights: each a matrix, its diagonal, or a number for a multiple of I. An output with
-        no weight, such as a velocity, still helps the forecast.
+        no weight, such as a velocity, still helps the forecast. Besides R, a correction at its
+        authority is charged 0.3 of the loop's own cost, so that no effort is spent for nothing.
     envelope : float or array_like, shape (outputs,), optional
         The size of error at which it lets go: for each output, or one number for all that Q
-        weighs. By default it is twice the largest that the loop has shown alone.
+        weighs. With or without it, it lets go at twice the largest error that the loop has lately
+        shown alone.
     signals : int
         How many measured values `step` is given that may tell of the disturbance.
     seed : int
         Of the dither.
-    realtime : bool
+    realtime : bool, optional
         If True, ``step`` never waits for a solve, and a late law is taken over later. If False it
-        waits, so that a simulation repeats exactly.
+        waits, so that a simulation repeats exactly. By default it waits unless the steps come
+        about ``dt`` seconds apart.
     harmonics : list of int
         Multiples of an angle with which the disturbance repeats, such as [1, 2, 12]. They are
         learned against the ``angle`` given to `step`, so they stay cancelled as the speed changes.

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
 import olcontrol
 from olcontrol._codegen.c import layout, syntax
@@ -32,6 +31,7 @@ class Firmware:
     source: str
     ram: int
     constants: int
+    why_double: str = ""  # If double was not asked for.
 
     def write(self, folder: Path) -> tuple[Path, Path]:
         """Save the files, over an earlier export but over nothing else."""
@@ -50,15 +50,15 @@ class Firmware:
         return paths
 
     def __str__(self) -> str:
+        double = f"\nIt is in double precision, since float will not do: {self.why_double}"
         return (
             f"{self.name} needs {self.ram:,} bytes of RAM for its state, and {self.constants:,} "
             "bytes of flash for its matrices, besides the code."
-        )
+        ) + (double if self.why_double else "")
 
 
-def generate(form: Form, name: str, precision: str) -> Firmware:
+def generate(form: Form, name: str, precision: str, why_double: str = "") -> Firmware:
     """The controller in its present state."""
-    _check(form, name, precision)
     config, top, dt = form.config, form.top, form.dt
     fields: dict[str, Any] = {
         "name": name,
@@ -75,11 +75,11 @@ def generate(form: Form, name: str, precision: str) -> Firmware:
         "modes": form.modes,
         "events": form.events,
         "ram": layout.record(top, precision == "float").itemsize,
-        "law": list(law.fields(form)),
+        "law": [member for member, _ in law.fields(form)],
     }
     if form.law:
         fields["law_bytes"] = len(law.block(form, precision))
-        fields["law_head"] = [law.MARK, law.fingerprint(form, precision)]
+        fields["law_head"] = [law.MARK, *law.fingerprints(form, precision)]
     public = syntax.names_in(_render("h", **fields, structs="", engine=""))
     program = Program(top, name, precision, public)
     fields |= {"engine": program.tag(type(top)), "ports": program.tag(ports.Ports)}
@@ -98,10 +98,11 @@ def generate(form: Form, name: str, precision: str) -> Firmware:
         fields["rested"] = layout.filling(program, form.rested, "s->engine.", "rested_")
     needed = program.reached(_render("c", **fields, definitions=""))
     source = _render("c", **fields, definitions=program.text(needed))
-    return Firmware(name, header, source, fields["ram"], program.table_bytes(needed))
+    return Firmware(name, header, source, fields["ram"], program.table_bytes(needed), why_double)
 
 
-def _check(form: Form, name: Any, precision: Any) -> None:
+def check_name(name: Any) -> None:
+    """Refuse a name that C cannot have."""
     if not (isinstance(name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name)):
         raise ValueError(
             f"name is {name!r}, which is no C identifier; use a letter, and then up to 63 "
@@ -109,14 +110,6 @@ def _check(form: Form, name: Any, precision: Any) -> None:
         )
     if name in syntax.KEYWORDS or name.lower() in _HEADERS:
         raise ValueError(f"name is {name!r}, which C keeps for itself; use '{name}_loop', say.")
-    law.checked_precision(precision)
-    for path, values in form.top.arrays("setting").items():
-        largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-        if precision == "float" and largest > 1e30 and not path.startswith("actuator"):
-            raise ValueError(
-                f"precision is 'float', but the design's {path} holds {largest:g}; rescale the "
-                "model's units, or pass precision='double'."
-            )
 
 
 def _render(suffix: str, **fields: Any) -> str:

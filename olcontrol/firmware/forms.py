@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from olcontrol._addon import frozen as frozen_addon
-from olcontrol._addon import phases
 from olcontrol._addon import status as addon_status
 from olcontrol._addon import step as addon_step
 from olcontrol._addon.config import Config as AddOnConfig
 from olcontrol._codegen.part import Part
 from olcontrol._engine import frozen, status, step
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, limiter, shadows, watchdog
+from olcontrol._engine.safety import ledger, shadows, watchdog
 from olcontrol._engine.state import Engine
+from olcontrol._runtime.guard import rests
 from olcontrol.linear.feedback import Law
 
 _EVENTS = {  # By their names in C.
@@ -24,10 +24,9 @@ _EVENTS = {  # By their names in C.
     "RESTORED": watchdog.RESTORED,
     "OVERDRAWN": ledger.OVERDRAWN,
     "REPAID": ledger.REPAID,
-    "OUTSIDE": limiter.OUTSIDE,
-    "CHATTER": limiter.CHATTER,
-    "RESUMED": limiter.RESUMED,
 }
+_GUARD_NAMES = "OUTSIDE CHATTER RESUMED COSTLY NO_SAMPLES NO_GAIN UNCHECKED SUDDEN SHAKING HARMFUL"
+_GUARD_EVENTS = {name: getattr(rests, name) for name in _GUARD_NAMES.split()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
     shared = {
         "steps": "actuator.steps",
         "saturations": "actuator.saturations",
-        "outliers": "channels.outliers",
+        "outliers": "guard.outliers.count",
         "last_event": "last_event",
         "directions": "channels.rank",
     }
@@ -73,12 +72,12 @@ def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
         [*calls, (step.act, "")],
         shared | own | {"saving": status.saving, "debt": status.worst_debt},
         status.MODES,
-        _EVENTS,
+        _EVENTS | _GUARD_EVENTS,
     )
     if learning:
         return whole
     law = frozen.freeze(engine, config)
-    own = {"guard_events": "limiter.rests", "mode": frozen.current_mode, "trust": "limiter.share"}
+    own = {"guard_events": "guard.rests", "mode": frozen.current_mode, "trust": "guard.share"}
     limits = [problem.u_min, problem.u_max, problem.du_max, config.authority, config.envelope]
     model = [plant.A, plant.B, plant.sensor, base.A, base.B, base.C, base.D, problem.delay]
     return replace(
@@ -111,15 +110,15 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
         {
             "steps": "steps",
             "saturations": "saturations",
-            "guard_events": "phases.rests",
-            "outliers": "samples.outliers",
+            "guard_events": "guard.rests",
+            "outliers": "guard.outliers.count",
             "mode": frozen_addon.current_mode,
-            "last_event": "phases.reason",
+            "last_event": "guard.reason",
             "saving": frozen_addon.saving,
             "trust": frozen_addon.trust,
         },
         addon_status.MODES,
-        {"OUTSIDE": phases.OUTSIDE, "COSTLY": phases.COSTLY, "NO_SAMPLES": phases.NO_SAMPLES},
+        _GUARD_EVENTS,
         frozen_addon.at_rest(law),
         frozen_addon.LAW,
         [*sizes, config.authority, config.envelope, config.Q, config.R],

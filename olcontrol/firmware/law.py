@@ -11,6 +11,7 @@ from olcontrol._checks import Array
 from olcontrol.firmware.forms import Form
 
 MARK = 0x314C4C4F  # "OLL1"
+NOISE = 1e-7  # Of the largest entry of an array of the design.
 REALS = {"float": "<f4", "double": "<f8"}
 
 
@@ -21,24 +22,35 @@ def checked_precision(precision: str) -> str:
     return REALS[precision]
 
 
-def fields(form: Form) -> dict[str, Array]:
+def fields(form: Form) -> list[tuple[str, Array]]:
     """The law's arrays, in order."""
     state = form.top.arrays("state")
-    return {name: state[name] for name in form.law if state[name].size}
+    return [(name, state[name]) for name in form.law if state[name].size]
 
 
-def fingerprint(form: Form, precision: str) -> int:
-    """Of the design. Six digits count, so that another machine's rounding does not."""
-    numbers = (np.ravel(np.array(np.nan if each is None else each, float)) for each in form.design)
-    text = ";".join(",".join(f"{value + 0.0:.5e}" for value in each) for each in numbers)
+def fingerprints(form: Form, precision: str) -> tuple[int, int]:
+    """Of the design: the one that is written, and the one in blocks of format version 6.
+
+    Six digits count, so that another machine's rounding does not. Nor does an entry that is tiny
+    beside the largest in its array, which in version 6 did.
+    """
+    exact = [np.ravel(np.array(np.nan if each is None else each, float)) for each in form.design]
+    floors = [NOISE * np.abs(each[np.isfinite(each)]).max(initial=0) for each in exact]
+    clean = [np.where(np.abs(a) < floor, 0, a) for a, floor in zip(exact, floors, strict=True)]
+    return _checksum(clean, precision), _checksum(exact, precision)
+
+
+def _checksum(design: list[Array], precision: str) -> int:
+    text = ";".join(",".join(f"{value + 0.0:.5e}" for value in each) for each in design)
     return zlib.crc32(f"{precision};{text}".encode())
 
 
 def block(form: Form, precision: str) -> bytes:
     """The mark, the fingerprint, the numbers, and a CRC-32 of all that."""
     real = checked_precision(precision)
-    numbers = np.concatenate([np.ravel(each) for each in fields(form).values()])
+    numbers = np.concatenate([np.ravel(each) for _, each in fields(form)])
     if np.abs(numbers).max() > np.finfo(real).max:
         raise ValueError("precision is 'float', but the law is too large for it; pass 'double'.")
-    body = struct.pack("<II", MARK, fingerprint(form, precision)) + numbers.astype(real).tobytes()
+    head = struct.pack("<II", MARK, fingerprints(form, precision)[0])
+    body = head + numbers.astype(real).tobytes()
     return body + struct.pack("<I", zlib.crc32(body))

@@ -9,12 +9,11 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol._runtime.controller import LOG
-from olcontrol.linear.model_warnings import warn
+from olcontrol.firmware.forms import Form
 
 STEPS = 4000
 WORSE = 0.03  # A share of the base's cost.
 NOISE = 0.01  # Of the correction.
-CURE = "Export with precision='double', or sample more slowly."
 
 
 def _round(arrays: list[Array]) -> None:
@@ -50,30 +49,41 @@ def _cost(controller: Any, single: bool, learns: bool = True) -> float:
     return total
 
 
-def check_engine(controller: Any) -> None:
-    """Warn if a run with the matrices and the state rounded costs much more than one without."""
+def range_fault(form: Form) -> str:
+    """Why the design's numbers do not fit in a float, or nothing."""
+    for path, values in form.top.arrays("setting").items():
+        largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+        if largest > 1e30 and not path.startswith("actuator"):
+            return f"the design's {path} holds {largest:g}. Rescale the model's units."
+    return ""
+
+
+def engine_fault(controller: Any) -> str:
+    """Say if a run with the matrices and the state rounded costs much more than one without."""
     silenced, LOG.disabled = LOG.disabled, True
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             exact, rounded = _cost(controller, False), _cost(controller, True)
             if rounded <= 1.2 * exact:
-                return
+                return ""
             base = _cost(controller, False, learns=False)
     finally:
         LOG.disabled = silenced
-    if rounded > exact + WORSE * base:
-        warn(
-            f"precision is 'float', which will not do here: in a simulation of the model, rounding "
-            f"raised the cost from {exact / base:.3g} to {rounded / base:.3g} of the base's. {CURE}"
-        )
+    if not rounded > exact + WORSE * base:
+        return ""
+    return (
+        f"in a simulation of the model, rounding raised the cost from {exact / base:.3g} to "
+        f"{rounded / base:.3g} of the base's. For float, sample more slowly."
+    )
 
 
-def check_addon(K: Array, moments: Array) -> None:
-    """Warn if rounding the terms of K x is noise beside their sum. ``moments`` sums x x'."""
+def addon_fault(K: Array, moments: Array) -> str:
+    """Say if rounding the terms of K x is noise beside their sum. ``moments`` sums x x'."""
     noise = np.finfo(np.float32).eps * np.abs(K) @ np.sqrt(np.diag(moments))
     size = np.sqrt(np.abs(np.einsum("ja,ab,jb->j", K, moments, K)))
-    if (noise > NOISE * size).any():
-        warn(
-            "precision is 'float', which will not do here: the correction is a small difference "
-            f"of large terms. Subtract any offset from the error and the signals. {CURE}"
-        )
+    if not (noise > NOISE * size).any():
+        return ""
+    return (
+        "the correction is a small difference of large terms. Subtract any offset from the error "
+        "and the signals, or sample more slowly."
+    )

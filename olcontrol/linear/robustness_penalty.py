@@ -62,18 +62,35 @@ def solve_penalty(S: Array, terms: Sequence[Filter]) -> Penalty:
     return Penalty(A, B, charged.K + offset, charged.S)
 
 
-def offset_term(late: Regulator, integral: Array) -> Filter:
-    """Keep the zero offset of a base that integrates ``integral`` x.
-
-    The term is the double sum of what v does to that. So v leaves no offset, and leaves the base's
-    integrator where it was.
-    """
+def _lasting_effect(late: Regulator, integral: Array) -> tuple[Array, Array, Array]:
+    """With v = inv(U) w: U; the steady gain from w to ``integral`` x; and its rows' directions."""
     unit = np.linalg.cholesky(late.S).T
     steady = integral @ np.linalg.solve(np.eye(late.plant.n) - late.F, late.plant.B)
     steady = steady @ np.linalg.inv(unit)
     sizes = np.linalg.norm(steady, axis=1, keepdims=True)
     _, values, rows = np.linalg.svd(steady / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    rows = rows[values > 1e-6] @ unit / OFFSET_STEPS
+    return unit, steady, rows[values > 1e-6]
+
+
+def offset_gain(late: Regulator, integral: Array, sensor: Array) -> Array:
+    """For a base that integrates ``integral`` y: from (v, y_0) to a step in their sum, as an input.
+
+    `olcontrol._engine.offset` feeds that sum back.
+    """
+    unit, steady, rows = _lasting_effect(late, integral @ sensor)
+    to_input = np.linalg.solve(unit, rows.T)
+    from_error = np.linalg.pinv(steady @ rows.T) @ integral
+    return np.asarray(to_input @ np.hstack([rows @ unit, from_error]) / OFFSET_STEPS)
+
+
+def offset_term(late: Regulator, integral: Array) -> Filter:
+    """Keep the zero offset of a base that integrates ``integral`` x, under an authority.
+
+    The term is the double sum of what v does to that. So v leaves no offset, and leaves a steady
+    load to the base's integrator, where it uses up none of the authority.
+    """
+    unit, _, rows = _lasting_effect(late, integral)
+    rows = rows @ unit / OFFSET_STEPS
     one = np.eye(len(rows))
     A = np.block([[one, 0 * one], [one / OFFSET_STEPS, one]])
     return A, np.vstack([rows, 0 * rows]), np.hstack([0 * one, one]), 0 * rows

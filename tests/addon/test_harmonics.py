@@ -1,7 +1,5 @@
 """Harmonics of an angle, on a speed loop that is stepped by hand."""
 
-import math
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import olcontrol
-from olcontrol._addon.harmonics import sine
+from olcontrol._addon.harmonics import play
 
 STEPS = 5000
 
@@ -36,8 +34,12 @@ def course(*speeds):
 
 
 @given(st.floats(-1000, 1000))
-def test_the_sine(turns):
-    assert sine(turns) == pytest.approx(math.sin(math.tau * turns), abs=1e-7)
+def test_the_sines_and_cosines(angle):
+    part = attach()._parts.harmonics
+    part.angle, part.has_angle = angle, 1
+    play(part)
+    phasors = np.exp(1j * angle * np.array([1, 2, 7]))
+    assert part.cosines + 1j * part.sines == pytest.approx(phasors, abs=2e-7)
 
 
 @pytest.mark.parametrize("seed", range(3))

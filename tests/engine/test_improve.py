@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from generated import trial
-from helpers import seeds
+from helpers import recent_saving, seeds
 from hypothesis import given
 from loops import LOOPS, PID, load_loop, servo
 from numpy.testing import assert_allclose, assert_array_equal
 
 import olcontrol
+from olcontrol._runtime.guard import window
 from olcontrol.controllers import design_fxlms
 
 LOOP = servo()
@@ -27,10 +28,10 @@ def improved(base, **options):
 def test_the_reference_loops(name):
     loop, (base, _, _, target) = load_loop(name), LOOPS[name]
     controller = loop.improve()
-    share = loop.costs(controller).sum() / base
-    assert loop.base_costs().sum() == pytest.approx(base, rel=1e-5)
-    assert share <= target
-    assert controller.status.saving == pytest.approx(1 - share, abs=1e-4)
+    paid, alone = loop.costs(controller), loop.base_costs()
+    assert alone.sum() == pytest.approx(base, rel=1e-5)
+    assert paid.sum() / base <= target
+    assert -0.1 < controller.status.saving - recent_saving(paid, alone) < 1e-4
 
 
 class Spy(PID):
@@ -47,11 +48,11 @@ class Spy(PID):
 
 def test_a_nonlinear_base_sees_just_what_it_would_have_seen_alone():
     alone, controller = Spy(), improved(Spy())
-    plain = LOOP.stage_costs(*LOOP.by_hand(lambda t, y: alone(y))).sum()
-    own = LOOP.stage_costs(*LOOP.by_hand(lambda t, y: controller.step(y))).sum()
+    plain = LOOP.stage_costs(*LOOP.by_hand(lambda t, y: alone(y)))
+    own = LOOP.stage_costs(*LOOP.by_hand(lambda t, y: controller.step(y)))
     assert_allclose(controller._bases[0].seen, alone.seen, atol=1e-9)
-    assert own < 0.2 * plain
-    assert controller.status.saving == pytest.approx(1 - own / plain)
+    assert own.sum() < 0.2 * plain.sum()
+    assert controller.status.saving == pytest.approx(recent_saving(own, plain))
 
 
 @pytest.mark.parametrize("kind", ["system", "callable"])
@@ -184,11 +185,12 @@ def test_the_cure_for_feedthrough_works():
 
 
 @given(seeds)
-def test_the_status_knows_the_bases_cost_on_any_plant(seed):
+def test_the_guard_knows_the_bases_cost_on_any_plant(seed):
     case = trial(seed, 300)
     controller = case.learner(lags=4)
     share = case.cost(controller) / case.cost(case.plain())
-    assert 1 - controller.status.saving == pytest.approx(share, rel=1e-6)
+    sums = controller._parts.guard.window.blocks.sum(axis=0)
+    assert sums[window.PAID] / sums[window.MODELLED] == pytest.approx(share, rel=1e-6)
 
 
 def test_fxlms_cancels_a_tone_and_copies_cleanly():

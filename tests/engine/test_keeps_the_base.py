@@ -18,7 +18,8 @@ LOOP = servo(5000)
 def test_an_integrator_still_leaves_no_offset(R):
     controller = olcontrol.improve(LOOP.sys, LOOP.base, 1, R)
     y = LOOP.run(controller, d=LOOP.d + 2).y[0]
-    assert abs(y[-2000:].mean()) < 0.005
+    # Without the taper, the hum's last part of a period would count as an offset.
+    assert abs(np.average(y[-2000:], weights=np.hanning(2000))) < 0.001
 
 
 @pytest.mark.parametrize("origin", [-40.0, 324.0, 1e5])

@@ -18,7 +18,7 @@ from olcontrol.files import read_model, read_record
 @pytest.mark.parametrize(
     ("name", "fault", "most"),
     [
-        ("car_road", Fault(lag=0.85), 2.5),
+        ("car_road", Fault(lag=0.85), 1.75),
         ("car_road", Fault(delay=1), 1.5),
         ("car_road", Fault(gain=0), 2),
         ("car_road", Fault(gain=3, start=1088), 2),
@@ -53,9 +53,8 @@ def test_the_guard_fades_says_why_and_comes_back(caplog, capsys):
     assert (controller.status.mode, controller.status.trust) == ("learning", 1)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "quadrotor_wind"])
+@pytest.mark.parametrize("name", CASES)
 def test_beats_clipped_lqr(name):
-    """On the quadrotor both run away."""
     case = load_case(name)
     limit = np.percentile(np.abs(case.run(case.design(design_lqr)).u), 90, axis=1)
     assert case.share(u_min=-limit, u_max=limit) < 1

@@ -10,14 +10,14 @@ from helpers import cart
 
 import olcontrol
 from olcontrol._engine import config
+from olcontrol.firmware.rounding import addon_fault
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.realisation import conditioned
 
 s, DT = control.tf("s"), 1e-3
-PLANT = (2e4 / ((s + 50) * (s**2 + 8 * s + 400))).sample(DT)
-NOTCHED = ((1 + 3 / s) * (s**2 + s + 400) / (s**2 + 30 * s + 400) / (s / 90 + 1)).sample(
-    DT, "tustin"
-)
+STAGE = 2e4 / ((s + 50) * (s**2 + 8 * s + 400))
+BASE = (1 + 3 / s) * (s**2 + s + 400) / (s**2 + 30 * s + 400) / (s / 90 + 1)
+PLANT, NOTCHED = STAGE.sample(DT), BASE.sample(DT, "tustin")
 
 
 def test_conditioning_keeps_the_response_and_rounding_keeps_the_poles():
@@ -39,21 +39,27 @@ def test_sampled_transfer_functions_cost_the_same_in_float(tmp_path):
     assert own == pytest.approx(wanted, rel=0.1)
 
 
-def test_where_float_will_not_do_export_says_so(tmp_path, monkeypatch):
+def test_where_float_will_not_do_export_writes_double_or_refuses(tmp_path, monkeypatch, capsys):
     """Files from before version 6 hold their designs in companion form."""
     monkeypatch.setattr(config, "in_conditioned_states", lambda problem: problem)
-    controller = olcontrol.improve(PLANT, NOTCHED, 1, 0.01, lags=8)
-    with pytest.warns(UserWarning, match="will not do.*precision='double'"):
-        controller.export(tmp_path)
-    controller.export(tmp_path, precision="double")
+    controller = olcontrol.improve(
+        STAGE.sample(DT / 2), BASE.sample(DT / 2, "tustin"), 1, 0.01, lags=8
+    )
+    with pytest.raises(ValueError, match=r"will not do.*precision='double'"):
+        controller.export(tmp_path, precision="float")
+    assert not list(tmp_path.iterdir())
+    assert "typedef double" in controller.export(tmp_path)[0].read_text()
+    assert "double" in capsys.readouterr().out
 
 
-def test_an_add_on_with_a_large_offset_in_a_signal_is_warned_of():
-    from olcontrol.firmware.rounding import check_addon
+def test_where_float_will_do_it_is_the_default(tmp_path):
+    assert "typedef float" in cart().design().export(tmp_path)[0].read_text()
 
-    x = 1e7 + np.random.default_rng(0).normal(size=(100, 2))
-    with pytest.warns(UserWarning, match="Subtract any offset"):
-        check_addon(np.array([[1.0, -1.0]]), x.T @ x)
+
+def test_float_will_not_do_for_an_add_on_with_a_large_offset_in_a_signal():
+    K, x = np.array([[1.0, -1.0]]), np.random.default_rng(0).normal(size=(100, 2))
+    assert "Subtract any offset" in addon_fault(K, (1e7 + x).T @ (1e7 + x))
+    assert not addon_fault(K, x.T @ x)
 
 
 @pytest.mark.parametrize("flag", ["-ffast-math", "-ffinite-math-only"])

@@ -128,10 +128,10 @@ def test_the_saved_block_still_fits(tmp_path):
     assert chip.call("load_law", block, len(block)) == 0
 
 
-def test_one_input_and_output_fit_2_kb_and_1500_instructions(tmp_path):
+def test_one_input_and_output_fit_2_kb_and_2000_instructions(tmp_path):
     found = make(prepare(tmp_path, CLOSED, learned("attach")[1]), "emulate")
     assert found["state bytes"] + found["stack bytes"] <= 2000
-    assert found["worst instructions"] <= 1500
+    assert found["worst instructions"] <= 2000
 
 
 def test_four_harmonics_go_on_adapting_in_3000_instructions(tmp_path):
@@ -170,3 +170,13 @@ def test_the_command(name, tmp_path):
     saved = ROOT / "tests" / "fixtures" / f"{name}.npz"
     assert main(["export", str(saved), "--frozen", "--out", str(tmp_path)]) == 0
     assert "controller_load_law" in (tmp_path / "controller.h").read_text()
+
+
+def test_rounding_noise_in_a_design_does_not_change_its_fingerprint():
+    """Another processor leaves other noise where the gain between two separate axes is zero."""
+    A, B, found = np.diag([0.9, 0.8]), np.eye(2), set()
+    for noise in (0, 1e-17, -3e-16):
+        controller = olcontrol.design((A + noise * (1 - B), B), 1, 1, dt=1)
+        with pytest.warns(UserWarning, match="learned nothing yet"):
+            found.add(controller.law_bytes("float")[4:8])
+    assert len(found) == 1

@@ -80,4 +80,4 @@ def test_a_faint_gaussian_dither_is_not_taken_for_a_sweep():
     loop.d = 30 * disturbances.coloured(2000).T
     model = olcontrol.identify(*loop.logged(disturbances.white(2000, seed=5)), 0.1)
     assert model.variants[-1].name == "hidden response to u[0], required"
-    assert model.sys(np.exp(0.3j)) == pytest.approx(loop.sys(np.exp(0.3j)), rel=1)
+    assert model.sys(np.exp(0.3j)) == pytest.approx(loop.sys(np.exp(0.3j)), rel=0.3)

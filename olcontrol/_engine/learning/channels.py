@@ -10,13 +10,11 @@ import math
 
 from olcontrol._codegen.algebra import EPSILON, blend, combine, dot
 from olcontrol._codegen.jit import kernel
-from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+from olcontrol._runtime.guard.outliers import MOST_GLITCHES, Outliers, extend_run
 
 WINDOW = 64  # Steps over which the recent energy is averaged.
 OUTLIER_RATIO = 100.0  # A sample with more than so many times the recent energy is cut down.
-# The observer sets so many aside in a row. It follows the next, as a jump in the state, which is
-# cut down too. Any after that are a new level.
-MAX_OUTLIERS = 2
 NEGLIGIBLE = 1e-8  # Share of the energy below which a new direction is ignored.
 
 
@@ -31,8 +29,6 @@ class Channels(Part):
     dual: Matrix = state("p", "capacity")
     level: float = state()
     samples: int = state(most=WINDOW)
-    outlier_run: int = state(most=MAX_OUTLIERS + 2)
-    outliers: Count = state()
     initial_outlier: int = scratch()
     wild: int = scratch()  # Whether the observer is to set this sample aside.
     d: Vector = scratch("capacity")
@@ -41,22 +37,25 @@ class Channels(Part):
 
 
 @kernel
-def limit_outlier(channels: Channels, e: Vector, dropped: int) -> float:
-    """Scale an outlier down in place, and return its energy. A dropped sample ends no run."""
+def limit_outlier(channels: Channels, outliers: Outliers, e: Vector, dropped: int) -> float:
+    """Scale an outlier down in place, and return its energy. A dropped sample ends no run.
+
+    The observer ignores up to two outliers in a row. It follows the third, as a jump in the state,
+    which is scaled down too. Any after that are a new level.
+    """
     combine(channels.weighted, 0.0, e, channels.metric)
     energy = max(dot(e, channels.weighted), 0.0)
     # Nothing comes before the first samples, so they are compared with the next.
     channels.initial_outlier = int(
-        channels.samples == MAX_OUTLIERS and 0.0 < OUTLIER_RATIO * energy < channels.level
+        channels.samples == MOST_GLITCHES and 0.0 < OUTLIER_RATIO * energy < channels.level
     )
     if channels.initial_outlier:
         channels.level = energy
     most = OUTLIER_RATIO * channels.level
-    run = min(channels.outlier_run + 1, MAX_OUTLIERS + 2) if energy > most > 0.0 else 0
-    channels.outlier_run = channels.outlier_run if dropped else run
-    channels.wild = int(0 < run <= MAX_OUTLIERS)
-    if 0 < run <= MAX_OUTLIERS + 1:
-        channels.outliers += 1
+    run = 0 if dropped else extend_run(outliers, 0, energy > most > 0.0)
+    channels.wild = int(0 < run <= MOST_GLITCHES)
+    if 0 < run <= MOST_GLITCHES + 1:
+        outliers.count += 1
         blend(e, math.sqrt(channels.level / energy), 0.0, e)
         return channels.level
     if energy > 0.0:

@@ -11,9 +11,16 @@ from olcontrol._engine.safety.probe import LAGS, Probe
 from olcontrol._engine.safety.shadows import MAX_EXTRA_DELAY, Shadows
 from olcontrol._engine.safety.whitening import ORDER, WhiteningFilter
 from olcontrol._runtime import builders
+from olcontrol._runtime.guard import rests
+from olcontrol._runtime.guard.limits import Limits
+from olcontrol._runtime.guard.rests import Guard
 from olcontrol._runtime.problem import Problem
 from olcontrol.linear.feedback import Law
 from olcontrol.linear.lqr import spectral_radius
+
+SETTLING = 64  # Steps in the guard's recent means.
+ONSET, SMOOTH_ONSET = 2, 16  # Steps for which a jump may grow: without an authority, and with one.
+FADE, RAMP = 32, 128  # Steps in which the correction goes, and comes back.
 
 
 def make_shadows(config: Config) -> Shadows:
@@ -64,7 +71,7 @@ def make_shadows(config: Config) -> Shadows:
 
 
 def make_limiter(config: Config) -> Limiter:
-    """The limits that need no model."""
+    """The limits on the feed-forward."""
     problem, plant = config.problem, config.problem.plant
     growth = spectral_radius(plant.A) - 1
     unstable = growth > 1e-6 and np.isfinite([problem.u_min, problem.u_max]).any()
@@ -77,13 +84,22 @@ def make_limiter(config: Config) -> Limiter:
     return Limiter(
         start=START if config.smooth else LIMITED_START if problem.limited else 1,
         m=plant.m,
-        p=plant.p,
-        bounded=config.direct and (problem.limited or config.authority is not None),
-        learns_envelope=config.envelope is None,
         unstable=unstable,
+        recovery=urgency * recovery,
+    )
+
+
+def make_guard(config: Config) -> Guard:
+    """The guard on the correction."""
+    plant = config.problem.plant
+    limits = Limits(
+        m=plant.m,
+        p=plant.p,
         authority=np.inf if config.authority is None else config.authority,
         envelope=np.inf if config.envelope is None else config.envelope,
-        recovery=urgency * recovery,
+    )
+    return rests.make_guard(
+        limits, 1, SETTLING, SMOOTH_ONSET if config.smooth else ONSET, FADE, RAMP
     )
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from olcontrol._codegen.algebra import LARGEST, SMALLEST
 from olcontrol._codegen.jit import kernel
-from olcontrol._codegen.part import Count, Part, Total, Vector, scratch, setting, state
+from olcontrol._codegen.part import Count, Part, Vector, scratch, setting, state
 from olcontrol._engine.safety.dead_actuator import ALIVE, DEAD
 
 MARGIN = 1.05  # What may be paid for each unit that a shadow pays, without running up debt.
@@ -33,8 +33,6 @@ class Ledger(Part):
     short: int = state(most=REPORT_AFTER)
     overdrawn: int = state(most=1)
     overdrafts: Count = state()
-    cost: Total = state()
-    base_cost: Total = state()
     paid: float = state()  # The recent mean of the real cost.
     effort: float = scratch()
 
@@ -72,8 +70,6 @@ def settle(ledger: Ledger, cost: float, costs: Vector, verdict: int) -> int:
         debt = ledger.debts[i] + cost - margin * costs[i] - written_off
         owed = debt > SMALLEST * SMALLEST and _is_open(ledger, i, verdict)
         ledger.debts[i] = debt if owed else 0.0
-    ledger.cost += cost
-    ledger.base_cost += costs[0]
     ledger.paid = MEMORY * ledger.paid + (1.0 - MEMORY) * cost + SMALLEST * SMALLEST
     ledger.short = min(ledger.short + 1, REPORT_AFTER) if ledger.trust < 0.5 else 0
     if ledger.short == REPORT_AFTER and not ledger.overdrawn:
@@ -84,9 +80,3 @@ def settle(ledger: Ledger, cost: float, costs: Vector, verdict: int) -> int:
         ledger.overdrawn = 0
         return REPAID
     return 0
-
-
-@kernel
-def write_off_saving(ledger: Ledger) -> None:
-    """The model has been shown to be wrong, and with it the base's cost that it implied."""
-    ledger.base_cost = min(ledger.base_cost, ledger.cost)

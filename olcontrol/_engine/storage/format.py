@@ -29,7 +29,7 @@ from olcontrol.linear.plant import Plant, checked_plant
 from olcontrol.linear.robustness_penalty import Penalty
 
 _LIMITS = ("u_min", "u_max", "du_max")
-_OPTIONAL = ("authority", "envelope", "periods")
+_OPTIONAL = ("authority", "envelope", "periods", "offset")
 
 
 def _named(prefix: str, holder: Any, names: Any) -> dict[str, Array]:
@@ -139,9 +139,13 @@ def restore(
             arrays = migration.from_version_4(arrays, engine)
         if arrays["version"] <= 5:
             arrays = migration.from_version_5(arrays, engine)
+        if arrays["version"] <= 6:
+            arrays = migration.from_version_6(arrays, engine)
         archive.restore(saved_state(engine), arrays)
     if arrays["version"] <= 5:
         migration.skip_start(engine)
+    if arrays["version"] <= 6:
+        migration.start_guard(engine)
     engine.require_in_range()
     for i, duplicate in enumerate(bases):
         own = {k.partition(".")[2]: v for k, v in arrays.items() if k.startswith(f"copy{i}.")}

@@ -47,7 +47,8 @@ _FIELDS = {
 }
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
+    """For a field's dotted name."""
     *parts, field = name.split(".")
     field = _FIELDS.get(parts[-1], {}).get(field, field) if parts else field
     return ".".join(["state", *(_PARTS.get(part, part) for part in parts), field])
@@ -55,4 +56,4 @@ def _key(name: str) -> str:
 
 def saved_state(engine: Engine) -> dict[str, Any]:
     """Writable views of the engine's state, by key."""
-    return {_key(name): view for name, view in engine.arrays("state").items()}
+    return {key_of(name): view for name, view in engine.arrays("state").items()}

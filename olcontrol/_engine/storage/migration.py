@@ -1,5 +1,7 @@
 """Read older formats into today's parts.
 
+Version 6 had no guard, and kept the saving as two totals. Its limiter rested the correction.
+
 Version 5 had no forecaster, limiter or origin. It kept one fading score for the watchdog's and the
 probe's evidence against the model.
 
@@ -15,14 +17,13 @@ no ledger: those start now, from the saved state and the saved level of the cost
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._codegen.part import Part
+from olcontrol._codegen.part import flattened
 from olcontrol._engine.config import Config, configure
 from olcontrol._engine.learning.build import augment, projections
 from olcontrol._engine.learning.channels import WINDOW
@@ -30,7 +31,7 @@ from olcontrol._engine.safety import ledger
 from olcontrol._engine.safety.probe import REJECTED_STEPS
 from olcontrol._engine.safety.watchdog import CONFIRMED_STEPS, LONG
 from olcontrol._engine.state import Engine
-from olcontrol._engine.storage.keys import saved_state
+from olcontrol._engine.storage.keys import key_of, saved_state
 from olcontrol._runtime.problem import Problem
 from olcontrol.dac.bank import FILTERS
 from olcontrol.linear.lqr import Regulator
@@ -47,19 +48,38 @@ def _with_zeros(arrays: dict[str, Array], engine: Engine, *added: str) -> dict[s
 
 
 def from_pickle(state: dict[str, Any]) -> tuple[Config, dict[str, Array]]:
-    """The config and the version 5 arrays in a pickle of that version. See `olcontrol._moved`."""
-
-    def flattened(prefix: str, fields: dict[str, Any]) -> Iterator[tuple[str, Array]]:
-        for name, value in fields.items():
-            value = value.cells if isinstance(value, Part) else value
-            if isinstance(value, dict):
-                yield from flattened(f"{prefix}.{name}", value)
-            else:
-                yield f"{prefix}.{name}", np.asarray(value)
-
+    """The config and the arrays in a pickle of version 5 or 6. See `olcontrol._moved`."""
+    found = flattened(state["_parts"])
+    if "_config" in state:
+        arrays = {key_of(name): value for name, value in found.items()}
+        return state["_config"], arrays | {"version": np.asarray(6)}
     fields = dict(vars(state["_blueprint"]))
-    config = Config(penalty=fields.pop("leak"), **fields)
-    return config, dict(flattened("state", state["_parts"]), version=np.asarray(5))
+    arrays = {f"state.{name}": value for name, value in found.items()}
+    return Config(penalty=fields.pop("leak"), **fields), arrays | {"version": np.asarray(5)}
+
+
+def from_version_6(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
+    """The arrays as version 7 has them. A rest begins again, and the saving is measured anew."""
+    added = ("lowest", "highest", "first_residual")
+    arrays = _with_zeros(
+        arrays, engine, "guard.", "offset.", *(f"watchdog.{name}" for name in added)
+    )
+    changed = {
+        "guard.outliers.runs": np.full(1, arrays["state.channels.wild_run"], float),
+        "guard.outliers.count": arrays["state.channels.outliers"],
+        "guard.limits.reach": arrays["state.limiter.reach"],
+        "guard.share": arrays["state.limiter.share"],
+        "guard.rests": arrays["state.limiter.rests"],
+        "guard.resting": int(arrays["state.limiter.resting"] > 0),
+    }
+    return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
+def start_guard(engine: Engine) -> None:
+    """Give the guard of a controller from before version 7 the levels that its watchdog knew."""
+    known, usual = engine.guard.levels, engine.watchdog.usual
+    known.mean, known.latest, known.ceiling, known.peak = usual, usual, 2 * usual, 10 * usual
+    known.heard, known.since = engine.watchdog.age, LONG
 
 
 def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
@@ -83,6 +103,8 @@ def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
         "probe.energy": arrays["state.watchdog.dither"],
         "limiter.share": 1.0,
         "limiter.reach": 1.0,
+        "limiter.rests": 0,
+        "limiter.resting": 0,
         "leader.gains": np.pad(arrays["state.leader.gains"], ((0, 0), (0, engine.m))),
     }
     work = arrays["state.leader.work"]
@@ -98,7 +120,6 @@ def skip_start(engine: Engine) -> None:
     engine.limiter.age = engine.limiter.start * (engine.channels.level > 0)
     engine.limiter.stride = engine.ledger.budgets[0]
     engine.mixture.played = engine.mixture.weights
-    engine.limiter.peak = engine.ledger.budgets[0]
 
 
 def from_version_4(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]:
@@ -174,7 +195,7 @@ def _restore_learning(old: dict[str, Any], engine: Engine, config: Config) -> No
     m, n, p = engine.m, engine.n, channels.p
     channels.rank = r = min(int(old["rank"]), len(old["spread"]), channels.capacity)
     channels.basis[:r], channels.dual[:, :r] = old["basis"][:r, :p], old["dual"][:p, :r]
-    channels.level, channels.outliers = old["level"], int(old["outliers"])
+    channels.level, engine.guard.outliers.count = old["level"], int(old["outliers"])
     channels.samples = min(int(old["level_count"]), WINDOW)
     size = r * FILTERS
     c, f, j = np.indices((r, FILTERS, m)).reshape(3, -1)
@@ -196,7 +217,7 @@ def _restore_learning(old: dict[str, Any], engine: Engine, config: Config) -> No
 
 def _restore_safety(old: dict[str, Any], engine: Engine) -> None:
     totals, monitor, level = engine.ledger, engine.watchdog, float(old["recent_lqr_cost"])
-    totals.cost, totals.base_cost, totals.paid = old["cost"], old["lqr_cost"], old["recent_cost"]
+    totals.paid = old["recent_cost"]
     totals.budgets[:] = ledger.CREDIT / (1 - ledger.RECENT) * level
     monitor.mismatches, monitor.age = int(old["guard_events"]), min(int(old["cost_count"]), LONG)
     monitor.level = monitor.verified = monitor.usual = monitor.base_cost = level

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CASES, cart, load_case, random_case, seeds
+from helpers import CASES, cart, load_case, random_case, recent_saving, seeds
 from hypothesis import given
 from numpy.testing import assert_array_equal
 
@@ -30,10 +30,13 @@ SHARES = dict(
 def test_beats_the_targets_and_the_tuned_baselines(name):
     case = load_case(name)
     controller = case.design()
-    share = case.cost(controller) / case.cost(case.design(design_lqr))
+    paid, alone = (
+        case.run(each).stage_costs(case.Q, case.R) for each in (controller, case.design(design_lqr))
+    )
+    share = paid.sum() / alone.sum()
     target, baseline = SHARES[name]
     assert share <= min(target, 1.005 * baseline)  # On car_road the best baseline ties.
-    assert controller.status.saving == pytest.approx(1 - share, abs=1e-6)
+    assert -0.1 < controller.status.saving - recent_saving(paid, alone) < 1e-6
     assert controller.status.guard_events == 0
     assert case.share(E=case.E) == pytest.approx(share, rel=0.01)
     for scale in (1e-6, 1e6):

@@ -48,7 +48,7 @@ def test_past_the_envelope_the_correction_fades_and_later_returns():
     assert np.abs(added[-200:]).max() > 0.5
 
 
-def test_chatter_is_an_event_and_no_saving_is_claimed(caplog):
+def test_a_reversed_actuator_is_an_event_and_no_saving_is_claimed(caplog):
     model = control.ss(0.5, 0.5, 1, 0, 1)
     controller = olcontrol.improve(model, None, 1, 1e-4, u_min=-2, u_max=2)
     d = np.sin(np.arange(4000) * 0.7)
@@ -57,7 +57,7 @@ def test_chatter_is_an_event_and_no_saving_is_claimed(caplog):
         cost += (x + w) ** 2
         x = 0.5 * x - 0.5 * controller.step(x + w)[0]  # The sign is wrong.
     assert controller.status.guard_events > 0
-    assert "chatters" in caplog.text
+    assert "actuator is wrong" in caplog.text
     assert controller.status.saving <= 0.05
     assert cost < 2.5 * np.sum(d**2)
 

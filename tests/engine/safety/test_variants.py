@@ -26,8 +26,7 @@ def test_told_the_variants_it_pays_on_each(name, most):
 def test_not_told_the_variants_it_costs_at_most_three_times_the_base(name):
     whole, late = np.transpose(list(load_loop(name).variant_shares().values()))
     assert whole.max() <= 3
-    assert np.median(late) <= 1.05  # On one, a new test may fall in the last quarter.
-    assert late.max() <= 1.5
+    assert late.max() <= 1.05
 
 
 @pytest.mark.parametrize("start", [6200, 9300])
@@ -73,12 +72,12 @@ def shares(family, seeds):
     return np.array([t.cost(t.learner(), **real) / t.cost(t.plain(), **real) for t, real in runs])
 
 
-def test_two_sharp_modes_that_the_model_lacks_are_stopped_but_only_at_a_high_cost():
-    """No watchdog bounds this cost. With none, the median passes 1e9 times the base's."""
-    lower, median, most = np.quantile(shares(twinned, range(1000, 1040)), [0.25, 0.5, 0.9])
-    assert lower < 10
-    assert median < 1e3
-    assert most < 1e7
+def test_two_sharp_modes_that_the_model_lacks_cost_one_burst():
+    """With no watchdog, the median passes 1e9 times the base's cost."""
+    median, most, worst = np.quantile(shares(twinned, range(1000, 1040)), [0.5, 0.9, 1])
+    assert median < 2
+    assert most < 25
+    assert worst < 200
 
 
 def test_a_measurement_half_a_step_late_seldom_costs_more_than_the_base():

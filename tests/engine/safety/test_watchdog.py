@@ -104,13 +104,13 @@ def test_a_large_feed_forward_fades_and_a_small_one_stops_at_once():
     ids=["slow plant", "slow growth", "back-off", "still ringing"],
 )
 def test_what_lengthens_a_test(longer):
-    assert length(**longer) > 1.4 * length()
+    assert length(**longer) - watchdog.LEAST_STEPS > 1.4 * (length() - watchdog.LEAST_STEPS)
 
 
 def test_a_larger_innovation_may_be_more_predictable_without_suspicion():
     sizes = ({"first_peak": size, "energy": size} for size in (1e2, 1e6))
     small, large = (length(0.0, prediction_gain=3.0, **each) for each in sizes)
-    assert large == pytest.approx(watchdog.SHORT + watchdog.LEAST_STEPS)
+    assert large == pytest.approx(watchdog.LEAST_STEPS)
     assert small > 2 * large
 
 

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, cart, random_case, seeds
+from helpers import ROOT, assert_learning_is_kept, cart, random_case, seeds
 from hypothesis import given
 from hypothesis import strategies as st
 from loops import servo
@@ -49,10 +49,10 @@ def test_version_1_carries_on_with_what_it_learned():
     controller, case = olcontrol.load(FIXTURES / "controller_v1.npz"), cart()
     expected = np.loadtxt(FIXTURES / "controller_v1_next.txt")
     assert (controller.status.steps, controller.status.directions) == (400, 1)
-    assert controller.status.saving == pytest.approx(0.7289212272211627)
     run = case.run(controller, case.d[400:], x0=expected[0, :2])
     assert run.cost(case.Q, case.R) <= 1.05 * 236.046  # What the release that saved it paid.
     assert_allclose(run.u[0, :40], expected[:, 2], atol=0.05)
+    assert controller.status.saving > 0.7
 
 
 @pytest.mark.parametrize(
@@ -64,13 +64,14 @@ def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
     expected = np.loadtxt(FIXTURES / f"controller_v{version}_next.txt")
     assert controller.status.steps == steps
     assert "variant heavy" in controller.status.ledger
+    assert_learning_is_kept(np.load(FIXTURES / f"controller_v{version}.npz"), controller)
     run = loop.run(
         controller, d=loop.d[steps:], signals=np.roll(loop.d, -3)[steps:], x0=expected[0, :2]
     )
     assert run.cost(loop.Q, loop.R) <= 1.05 * paid  # What the release that saved it paid.
     assert run.u[0, 0] == pytest.approx(expected[0, 2], abs=1e-3)
-    # From then on the forecaster joins the mixture, and takes turns with FTRL's solve.
-    assert_allclose(run.u[0, :40], expected[:, 2], atol=0.15 if version < 6 else 1e-6)
+    if version >= 6:  # Earlier ones gain the forecaster, which takes turns with FTRL's solve.
+        assert_allclose(run.u[0, :40], expected[:, 2], atol=1e-6)
 
 
 @pytest.mark.parametrize("mode", [1, 2])

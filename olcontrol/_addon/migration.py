@@ -1,0 +1,47 @@
+"""Read an add-on of format version 6, which had a guard of its own, into today's parts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from olcontrol._addon import phases
+from olcontrol._addon.step import AddOnState
+from olcontrol._checks import Array
+from olcontrol._runtime.guard import levels, rests
+
+_MOVED = {
+    "guard.outliers.runs": "samples.run",
+    "guard.outliers.count": "samples.outliers",
+    "guard.limits.last": "v",
+    "guard.levels.mean": "phases.alone",
+    "guard.levels.ceiling": "phases.peak_cost",
+    "guard.levels.peak": "phases.peak",
+    "guard.levels.heard": "phases.alone_count",
+    "guard.levels.latest": "phases.alone",
+    "guard.rests": "phases.rests",
+    "guard.cost": "phases.cost",
+    "guard.modelled": "phases.alone",
+    "guard.highest": "phases.highest",
+}
+_REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
+
+
+def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Array]:
+    """The arrays as version 7 has them. A rest begins again, and the saving is measured anew."""
+    state = parts.arrays("state")
+    added = [name for name in state if name.startswith(("guard.", "effect", "phases.heard"))]
+    resting = arrays["state.phases.phase"] == phases.RESTING
+    changed: dict[str, Any] = {name: np.zeros_like(state[name]) for name in added}
+    changed |= {name: arrays[f"state.{old}"] for name, old in _MOVED.items()}
+    changed |= {
+        "guard.limits.reach": 1.0,
+        "guard.levels.since": int(levels.HEARD) * parts.guard.settling,
+        "guard.share": 1.0 - resting,
+        "guard.resting": int(resting),
+        "guard.reason": _REASONS.get(int(arrays["state.phases.reason"]), 0),
+    }
+    solver = {"known.strikes": 0, "known.radius": 0.0, "batch.strikes": 0}
+    found = {f"state.{name}": value for name, value in changed.items()} | solver
+    return arrays | {key: np.asarray(value) for key, value in found.items()}

@@ -1,0 +1,42 @@
+"""Keep the zero offset of a base that integrates, by integrating the real error.
+
+The real error is the base's own, y_0, plus the effect of the feed-forward v. Its sum is fed back
+slowly. While v cancels y_0 the sum stands still, so nothing is lost; if v leaves a lasting offset,
+that is taken back. While v is zero y_0 is left out, so that the base is left alone.
+"""
+
+from __future__ import annotations
+
+from olcontrol._codegen.algebra import SMALLEST, combine, flush
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+
+
+class Offset(Part):
+    """It is empty unless the base integrates."""
+
+    m: int = setting()
+    joined: int = setting()  # m + p
+    gain: Matrix = setting("joined", "m")  # From (v, y_0) to the step in the sum.
+    total: Vector = state("m")  # In units of the input, from which it is taken.
+    drive: Vector = scratch("joined")
+
+
+@kernel
+def apply_feedback(offset: Offset, u: Vector) -> None:
+    """Take the sum from the input."""
+    for j in range(offset.m):
+        u[j] -= offset.total[j]
+
+
+@kernel
+def advance(
+    offset: Offset, u: Vector, nominal: Vector, own: Vector, plan: Vector, share: float
+) -> None:
+    """Add a step. ``nominal`` has the feedback in it, and y_0 is ``share`` of ``own - plan``."""
+    for j in range(offset.m):
+        offset.drive[j] = u[j] - nominal[j] - offset.total[j]
+    for i in range(offset.joined - offset.m):
+        offset.drive[offset.m + i] = share * (own[i] - plan[i])
+    combine(offset.total, 1.0, offset.drive, offset.gain)
+    flush(offset.total, SMALLEST)

@@ -1,0 +1,177 @@
+"""Watch each step for a reason to rest, and set the share of the correction that is let through."""
+
+from __future__ import annotations
+
+from olcontrol._codegen.algebra import SMALLEST
+from olcontrol._codegen.jit import kernel
+from olcontrol._runtime.guard import levels, limits, rests, window
+from olcontrol._runtime.guard.limits import LONGEST
+from olcontrol._runtime.guard.rests import Guard
+from olcontrol._runtime.guard.window import BLOCKS, CEILING, MEASURED, MODELLED, PAID, PEAK
+
+# What is watched besides the limits: nothing, the whole window, or every step as well.
+NOTHING, WINDOWS, STEPS = 0, 1, 2
+
+LATEST, LATEST_SHARE = 3.0, 0.05  # The last few costs: so many steps, or settling times if more.
+TRANSIENT = 4  # Settling times for which the cost of a jump counts as measured.
+NEW = 4  # Settling times at full strength for which a law is new.
+PINNED = 0.06  # After so many settling times at one limit the correction is not oscillating,
+PINNED_SWINGS = 0.5  # unless its fading count of swings is above this.
+SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so many windows.
+RARE, RARE_MEMORY = 0.25, 16.0  # A limit is seldom met: for a quarter of a settling time in 16.
+# A move is sudden if it uses this share of such a limit, while the last few costs are over so many
+# times their recent mean, and over this share of the loop's own.
+SUDDEN_USE, SUDDEN_RISE, SUDDEN_COST = 0.65, 2.5, 0.03
+REGROWTH = 0.00002  # Of the reach, in each step.
+
+
+@kernel
+def _follow_costs(guard: Guard, cost: float, modelled: float) -> None:
+    tiny = SMALLEST * SMALLEST
+    guard.age = min(guard.age + 1, LONGEST)
+    rate = 1.0 / min(guard.age, guard.settling)
+    guard.cost += rate * (cost - guard.cost) + tiny
+    guard.modelled += rate * (modelled - guard.modelled) + tiny
+    guard.latest += (cost - guard.latest) / max(LATEST, LATEST_SHARE * guard.settling) + tiny
+    if not guard.resting:
+        growing = guard.modelled > rests.CALM * guard.levels.mean
+        guard.rise = guard.rise + 1.0 if growing else (1.0 - rate) * guard.rise + tiny
+
+
+@kernel
+def _allow_for_transients(guard: Guard, cost: float, modelled: float) -> None:
+    """Allow for a jump, and for an error that is too large for a correction at its limit."""
+    known = guard.levels
+    bounds = guard.limits
+    levels.follow_jumps(known, cost, modelled, guard.modelled if bounds.pinned == 0 else 0.0)
+    pinned = PINNED * guard.settling < bounds.pinned < TRANSIENT * guard.settling
+    if pinned and bounds.swung < PINNED_SWINGS:
+        known.allowance = max(known.allowance, modelled)
+    if bounds.swung > limits.FEW_SWINGS:
+        known.allowance = 0.0
+
+
+@kernel
+def _lower_levels(guard: Guard) -> None:
+    sums = guard.window
+    steps = BLOCKS * sums.length
+    if guard.age >= steps:
+        mean = window.total(sums, MODELLED) / steps
+        ceiling = window.largest(sums, CEILING)
+        levels.lower_to(guard.levels, mean, ceiling, window.largest(sums, PEAK))
+
+
+@kernel
+def _review(guard: Guard, watched: int) -> int:
+    """At the end of a block, return a reason to rest, or 0."""
+    sums = guard.window
+    steps = BLOCKS * sums.length
+    if guard.resting or watched == NOTHING or guard.timer < steps:
+        return 0
+    if not window.is_known(sums):
+        sure = window.total(sums, PAID) < SURE * window.total(sums, MEASURED)
+        windows = max(guard.checked, PATIENCE if sure else 0.0)
+        due = guard.timer >= windows * steps and window.is_steady(sums)
+        return rests.UNCHECKED if due else 0
+    if window.total(sums, PAID) > window.LOSS * window.expected(sums):
+        # One transient, such as a set-point step, may outweigh the rest of the window.
+        lasting = window.gained_nothing(sums, 0) and window.gained_nothing(sums, 1)
+        return rests.NO_GAIN if lasting else 0
+    guard.idle = 0.0
+    guard.tries = 0.0
+    guard.faults = max(guard.faults - 1.0 / BLOCKS, 0.0)
+    return 0
+
+
+@kernel
+def _is_sudden(guard: Guard) -> bool:
+    """An actuator at its slew limit lags, so the error grows and the law asks for ever more.
+
+    A gust looks the same, so this acts only once in a long while, and counts as no fault.
+    """
+    bounds = guard.limits
+    rare = bounds.saturated < RARE * guard.settling
+    jumped = guard.levels.since < TRANSIENT * guard.settling
+    rising = guard.latest > max(SUDDEN_RISE * guard.cost, SUDDEN_COST * guard.levels.mean)
+    sudden = bounds.used > SUDDEN_USE and rare and rising and not jumped
+    if sudden:
+        bounds.saturated += guard.settling
+    return sudden
+
+
+@kernel
+def _reason_in_step(guard: Guard, cost: float, watched: int) -> int:
+    if guard.resting:
+        return 0
+    if guard.limits.swung > limits.SWINGS:
+        return rests.CHATTER
+    if watched == STEPS and guard.limits.shakes > limits.SHAKES:
+        return rests.SHAKING
+    if watched == STEPS and _is_sudden(guard):
+        return rests.SUDDEN
+    if watched == STEPS and levels.is_costly(guard.levels, cost, guard.cost):
+        return rests.COSTLY
+    return 0
+
+
+@kernel
+def _follow_activity(guard: Guard, watched: int) -> None:
+    """A law may move as it likes when it is new, and after a jump."""
+    bounds = guard.limits
+    if watched == NOTHING:
+        bounds.followed = 0
+    elif guard.share == 1.0:
+        bounds.followed = min(bounds.followed + 1, LONGEST)
+    new = bounds.followed < NEW * guard.settling
+    bounds.adapting = int(new or guard.levels.allowance > 0.0)
+    bounds.pace = (1.0 if bounds.adapting else 1.0 / levels.HEARD) / guard.settling
+    if guard.resting or not (new or guard.share == 1.0):
+        bounds.pace = 0.0
+    limits.end_step(bounds, guard.cost, RARE_MEMORY * guard.settling)
+
+
+@kernel
+def _set_share(guard: Guard, cost: float) -> None:
+    """A step to zero would upset the loop, so fade, unless the cost goes on growing meanwhile."""
+    if guard.resting:
+        guard.share = max(guard.share - 1.0 / guard.fade, 0.0)
+        if guard.reason == rests.COSTLY and cost > 4.0 * levels.PEAK_MARGIN * guard.levels.peak:
+            guard.share *= 0.5
+    else:
+        guard.share = min(guard.share + 1.0 / guard.ramp, 1.0)
+        guard.limits.reach = min(guard.limits.reach + REGROWTH, 1.0)
+
+
+@kernel
+def watch(guard: Guard, cost: float, modelled: float, alarm: int, watched: int) -> int:
+    """Take in a step's real cost and the model's cost without the correction. Return any event.
+
+    ``alarm`` is a reason to rest that the caller has found, or 0.
+    """
+    known = guard.levels
+    guard.timer = min(guard.timer + 1, LONGEST) if guard.resting or watched != NOTHING else 0
+    _follow_costs(guard, cost, modelled)
+    _allow_for_transients(guard, cost, modelled)
+    measured = known.mean
+    if guard.resting or watched == NOTHING:
+        measured = min(cost, modelled)
+    elif known.since < TRANSIENT * guard.settling:
+        measured = max(measured, min(modelled, known.allowance))
+    reason = alarm if alarm != 0 else _reason_in_step(guard, cost, watched)
+    if window.add(guard.window, cost, modelled, measured, guard.modelled):
+        reviewed = _review(guard, watched)
+        reason = reason if reason != 0 else reviewed
+    elif guard.window.filled == guard.window.length - 1:  # A step apart, to spread the work.
+        _lower_levels(guard)
+    _follow_activity(guard, watched)
+    event = 0
+    if reason != 0:
+        known_already = guard.resting and (reason != rests.OUTSIDE or guard.reason == reason)
+        event = 0 if known_already else reason
+        rests.begin(guard, reason)
+    elif guard.resting and guard.wait > 0.0:
+        event = rests.wait(guard, cost)
+    elif guard.resting:
+        rests.listen(guard, cost)
+    _set_share(guard, cost)
+    return event

@@ -1,0 +1,77 @@
+"""The solver's thread, and how the add-on tells a real loop from a simulation."""
+
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import pytest
+from plain_loops import attach_to_spindle, spindle, swell
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from olcontrol._addon import clock, solve, worker
+
+
+@pytest.fixture
+def now(monkeypatch):
+    """A clock that the test moves: the time on the wall, and the time that the thread has run."""
+    times = SimpleNamespace(wall=0.0, busy=0.0)
+    source = SimpleNamespace(perf_counter=lambda: times.wall, thread_time=lambda: times.busy)
+    monkeypatch.setattr(clock, "time", source)
+    return times
+
+
+@pytest.mark.parametrize(
+    ("period", "busy", "real"),
+    [(1, 0.1, True), (1.03, 1, True), (1.5, 0.1, True), (0.01, 1, False), (1.5, 1, False)],
+    ids=["sleeps", "spins", "sleeps for dt", "quick simulation", "slow simulation"],
+)
+def test_a_loop_that_keeps_to_the_clock_is_recognised(now, period, busy, real):
+    timer = clock.Clock(dt=1.0)
+    for steps in range(0, 80, 16):
+        timer.begin_batch(steps)
+        now.wall += 16 * period
+        now.busy += 16 * period * busy
+        assert timer.end_batch(steps + 16) == real
+
+
+def test_by_default_such_a_loop_never_waits_for_a_solve(now):
+    addon, release = attach_to_spindle(0), threading.Event()
+
+    def step(error):
+        now.wall += 1
+        return addon.step(error)
+
+    blocker = worker.Job(release.wait, 60)
+    try:
+        spindle(step, swell(2000, 0))
+        assert not blocker.future.done()
+    finally:
+        release.set()
+
+
+def test_a_solve_leaves_the_users_blas_threads_alone(monkeypatch):
+    seen, update = set(), solve._update
+
+    def watched(*arguments):
+        seen.update(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+        return update(*arguments)
+
+    monkeypatch.setattr(solve, "_update", watched)
+    with threadpool_limits(2):
+        before = {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+        spindle(attach_to_spindle(0).step, swell(100, 0))
+    assert seen == before
+
+
+def test_the_loop_may_outlive_the_main_thread():
+    script = (
+        "import threading, olcontrol\n"
+        "addon = olcontrol.attach(1, 1, authority=1, settling=20, dt=1)\n"
+        "def control():\n"
+        "    threading.main_thread().join()\n"
+        "    print(len([addon.step(t % 5 - 2.0) for t in range(300)]))\n"
+        "threading.Thread(target=control).start()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "300\n")

@@ -1,0 +1,72 @@
+"""Small loops in plain floats, each with its own controller, for long runs with a correction.
+
+Each takes ``step``, which gives the correction for a measured error, and returns those errors.
+The loads are synthetic.
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+import olcontrol
+
+
+def no_correction(error):
+    return [0.0]
+
+
+def noise(steps, seed):
+    return np.random.default_rng(seed).normal(size=steps)
+
+
+def swell(steps, seed, rate=0.1, radius=0.985):
+    """Noise in a narrow band about ``rate`` radians a step, with an RMS of 1."""
+    load = lfilter([1], [1, -2 * radius * np.cos(rate), radius**2], noise(steps + 500, [seed, 1]))
+    return load[500:] / load.std()
+
+
+def power(errors, start=0):
+    return np.mean(np.square(errors[start:]))
+
+
+def attach_to_spindle(seed):
+    return olcontrol.attach(1, 1, authority=3, settling=30, dt=1, seed=seed)
+
+
+def spindle(step, load, seed=0, wiring=lambda t, sent: sent[-1]):
+    """A speed under a PI controller. ``wiring`` takes all the corrections, and gives what acts."""
+    speed = integral = 0.0
+    errors, sent = [], [0.0]
+    hiss = 0.002 * noise(len(load), [seed, 2])
+    for t, (torque, sensor) in enumerate(zip(load.tolist(), hiss.tolist(), strict=True)):
+        errors.append(speed + sensor)
+        sent.append(float(step([errors[-1]])[0]))
+        integral += 0.25 * errors[-1]
+        speed += 0.1 * (wiring(t, sent) - 2.8 * errors[-1] - integral - torque)
+    return np.array(errors)
+
+
+def oven(step, steps, seed):
+    """It starts 150 K too cold, so its PI controller is at full power for the first 150 steps."""
+    element, warmth, integral, errors = 0.0, 0.0, 0.0, []
+    for sensor, draught in noise((steps, 2), seed).tolist():
+        errors.append(warmth - 150 + 0.02 * sensor)
+        duty = float(step([errors[-1]])[0]) - 0.05 * errors[-1] - integral
+        integral += 0.0012 * errors[-1] * (0 < duty < 1)
+        element += (min(max(duty, 0), 1) - element) / 5
+        warmth += (300 * element - warmth + 2.5 * draught) / 200
+    return np.array(errors)
+
+
+def rudder(step, steps, seed):
+    """A heading under a PID controller, through a servo whose slew limit nobody reports."""
+    heading = rate = integral = angle = 0.0
+    waves = 0.6 * np.sin(0.05 * np.arange(steps) + seed) + 0.04 * swell(steps, seed, 0.01, 0.97)
+    errors = []
+    for wave, sensor in zip(waves.tolist(), noise(steps, seed).tolist(), strict=True):
+        errors.append(heading + 0.001 * sensor)
+        lead = float(step([errors[-1]])[0]) - integral - 7 * errors[-1] - 1.5 * rate - angle
+        integral += 0.15 * errors[-1] * (abs(lead) <= 0.042)
+        angle = min(max(angle + min(max(lead, -0.042), 0.042), -3), 3)
+        rate += 0.1 * (angle + wave) - 0.06 * rate
+        heading += 0.02 * rate
+    return np.array(errors)

@@ -1,0 +1,136 @@
+"""The guard in closed loops under default settings: learning and frozen, with a model or none."""
+
+import control
+import numpy as np
+import pytest
+from chips import Chip
+from loops import Loop
+from plain_loops import (
+    attach_to_spindle,
+    no_correction,
+    noise,
+    oven,
+    power,
+    rudder,
+    spindle,
+    swell,
+)
+
+import olcontrol
+
+s = control.tf("s")
+over_seeds = pytest.mark.parametrize("seed", range(3))
+
+
+def loop_of(plant, base, load, seed):
+    """Sampled at 10 Hz, with the load at the input and a little noise on the sensor."""
+    sys, d = control.ss(plant).sample(0.1), np.c_[load, 0.001 * noise(len(load), seed)]
+    base = control.ss(base).sample(0.1, "tustin")
+    return Loop(sys, base, 10 * np.eye(1), 0.1 * np.eye(1), sys.B * [1, 0], np.eye(1, 2, 1), d)
+
+
+def frozen_on_spindle(seed, folder, first_load=0):
+    addon = attach_to_spindle(seed)
+    spindle(addon.step, first_load + 0.2 * swell(5000, seed), seed)
+    chip = Chip(addon, folder, "float")
+    chip.call("init_at_rest")
+    return chip
+
+
+@over_seeds
+def test_a_cold_start_spoils_neither_the_loop_nor_the_saving(seed):
+    addon = olcontrol.attach(1, 1, authority=0.2, settling=100, dt=1, seed=seed)
+    share = power(oven(addon.step, 4000, seed), 2000) / power(oven(no_correction, 4000, seed), 2000)
+    assert share < 1.5
+    assert addon.status.saving < max(1.2 - share, 0.05)
+
+
+@pytest.mark.parametrize("start", ["calm", "load", "glitch"])
+def test_what_happened_at_the_start_does_not_hide_a_later_fault(start):
+    shares = []
+    for seed in range(3):
+        addon, load = attach_to_spindle(seed), 0.1 * swell(7000, seed) + 5 * (start == "load")
+        load[20] += 50 * (start == "glitch")
+        errors = spindle(addon.step, load, seed, lambda t, sent: sent[-1] * (-1) ** (t > 4000))
+        shares.append(power(errors, 4000) / power(spindle(no_correction, load, seed), 4000))
+        assert addon.status.guard_events > 0
+    assert np.median(shares) < 30
+
+
+@over_seeds
+def test_a_frozen_add_on_that_heard_a_start_up_still_notices_a_late_input(seed, tmp_path):
+    chip, load = frozen_on_spindle(seed, tmp_path, 5), 0.2 * swell(12_000, seed + 10)
+    errors = spindle(chip.step, load, seed, lambda t, sent: sent[-2])
+    assert power(errors, 6000) < 2 * power(spindle(no_correction, load, seed), 6000)
+
+
+@over_seeds
+def test_a_frozen_add_on_lets_go_of_a_tone_that_it_amplifies(seed, tmp_path):
+    chip = frozen_on_spindle(seed, tmp_path)
+    for rate in (0.8, 1.6):
+        chip.call("init_at_rest")
+        load = 0.3 * np.sin(rate * np.arange(16_000))
+        errors, alone = (spindle(each, load, seed) for each in (chip.step, no_correction))
+        share = power(errors, 8000) / power(alone, 8000)
+        assert share < 1.5
+        assert chip.status["saving"] <= max(1.2 - share, 0)
+
+
+@over_seeds
+@pytest.mark.parametrize("limits", [{}, {"u_min": -6, "u_max": 6}])
+def test_a_frozen_law_that_a_delay_makes_unstable_does_little_harm(seed, limits, tmp_path):
+    plant, pid = 1 / (s**2 + 0.5 * s + 1.2), 3.5 + 1 / s + 2 * s / (0.1 * s + 1)
+    first, later = (loop_of(plant, pid, swell(6000, k, 0.15, 0.97), k) for k in (seed, seed + 10))
+    controller = first.improve(**limits)
+    first.run(controller)
+    chip = Chip(controller, tmp_path, "float", learning=False)
+    chip.call("init_at_rest")
+    base = later.alone()
+    base.step = base.__call__
+    paid, alone = (later.costs(each, fault=olcontrol.Fault(delay=1)).sum() for each in (chip, base))
+    assert paid < 2 * alone
+
+
+@over_seeds
+def test_an_authority_tames_a_resonance_that_the_model_lacks(seed):
+    model, pi = 1 / (1.2 * s + 1), 0.5 + 0.25 / s
+    load = swell(15_000, seed, 0.15, 0.97) + 0.02 * noise(15_000, seed + 10)
+    real = loop_of(model - 0.6 / (s**2 + 0.11 * s + 30), pi, load, seed)
+    controller = loop_of(model, pi, load, seed).improve(authority=3, u_min=-5, u_max=5)
+    assert real.costs(controller).sum() < 1.5 * real.base_costs().sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slew_limit_that_nobody_reported_starts_no_swings(seed):
+    addon = olcontrol.attach(1, 1, authority=1.2, settling=75, dt=1, seed=seed)
+    errors, alone = (rudder(each, 5000, seed)[2500:] for each in (addon.step, no_correction))
+    assert errors.std() < 1.5 * alone.std()
+    assert np.abs(errors).max() < 4 * np.abs(alone).max()
+
+
+@over_seeds
+def test_steps_in_the_load_are_not_blamed_on_the_law(seed):
+    t = np.arange(9000)
+    tones = 0.3 * np.sin(t / 8) + 0.2 * np.sin(t / 21)
+    addon, calm = attach_to_spindle(seed), t % 1500 > 300
+    load = tones + 1.5 * (t // 1500 % 2) * (t > 3000)
+    errors, alone = (spindle(each, load, seed)[calm] for each in (addon.step, no_correction))
+    assert power(errors, 2400) < 0.1 * power(alone, 2400)
+    assert addon.status.mode == "steering"
+
+
+@over_seeds
+def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
+    addon, sent = attach_to_spindle(seed), []
+
+    def step(error):
+        sent.append(addon.step(error)[0])
+        return sent[-1:]
+
+    t = np.arange(26_000)
+    load = 0.5 * np.sin(t / 8) * ((t < 3000) | (t > 22_000))
+    errors, alone = (spindle(each, load, seed) for each in (step, no_correction))
+    still = np.array(sent[10_000:22_000]) == 0
+    assert 0.6 < still.mean() < 1
+    assert power(errors[:22_000], 10_000) < 1.15 * power(alone[:22_000], 10_000)
+    assert power(errors, 24_000) < 0.05 * power(alone, 24_000)
