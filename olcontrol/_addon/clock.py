@@ -6,9 +6,21 @@ import time
 from collections import deque
 from statistics import median
 
-BATCHES = 5  # The verdict is the median over so many.
-ON_TIME = 0.1  # A loop keeps to the clock if its period is dt to within this share,
-ROUGHLY, IDLE = 2.0, 0.5  # or to within this factor while its thread is idle for this share.
+import numpy as np
+
+from olcontrol._checks import Array
+
+BATCHES = 3  # So many batches in a row must show it,
+LONG = 0.012  # or all that there have been, if each takes this many seconds.
+ON_TIME = 0.02  # A loop keeps to the clock if its period is dt to within this share,
+ROUGHLY = 2.0  # or to within this factor while it sleeps.
+# It sleeps if the idle shares of its thread and of the process add up to this. A simulation's
+# thread is idle too while the solver holds the interpreter, but then the process is not.
+IDLE = 0.9
+
+
+def _times() -> Array:
+    return np.array([time.perf_counter(), time.thread_time(), time.process_time()])
 
 
 class Clock:
@@ -16,19 +28,24 @@ class Clock:
 
     def __init__(self, dt: float | bool) -> None:
         self._dt = dt
-        self._start: tuple[int, float, float] | None = None
-        self._batches: deque[tuple[float, float]] = deque(maxlen=BATCHES)
+        self._start: tuple[int, Array] | None = None
+        self._batches: deque[tuple[float, bool]] = deque(maxlen=BATCHES)
+        self._real = False
 
     def begin_batch(self, steps: int) -> None:
         """``steps`` have been taken so far."""
-        self._start = steps, time.perf_counter(), time.thread_time()
+        self._start = steps, _times()
 
     def end_batch(self, steps: int) -> bool:
-        """Return whether the loop has lately kept to the clock."""
+        """Return whether the loop has kept to the clock, and is still roughly at that pace."""
         if self._dt is True or self._start is None or steps <= self._start[0]:
             return False
-        passed = max(time.perf_counter() - self._start[1], 1e-9)
-        idle = 1 - (time.thread_time() - self._start[2]) / passed
-        self._batches.append((passed / (steps - self._start[0]) / self._dt, idle))
-        pace, idle = map(median, zip(*self._batches, strict=True))
-        return bool(abs(pace - 1) < ON_TIME or (1 / ROUGHLY < pace < ROUGHLY and idle > IDLE))
+        passed, thread, process = np.maximum(_times() - self._start[1], 1e-9)
+        pace = passed / (steps - self._start[0]) / self._dt
+        idle = 1 - thread / passed + max(1 - process / passed, 0)
+        sleeps = idle > IDLE and 1 / ROUGHLY < pace < ROUGHLY
+        self._batches.append((pace, sleeps or abs(pace - 1) < ON_TIME))
+        paces, signs = zip(*self._batches, strict=True)
+        shown = all(signs) and (len(signs) == BATCHES or passed > LONG)
+        self._real = bool(shown or (self._real and 1 / ROUGHLY < median(paces) < ROUGHLY))
+        return self._real

@@ -41,7 +41,7 @@ class Learned:
     table: Array  # By which the harmonics adapt.
     level: float = 0.0  # The recent mean of the forecast's squared error.
     caution: float = 1.0  # A factor on the charge for moving v.
-    reach: float = 1.0  # A factor on the horizon.
+    reach: float = 1.0  # A factor on the shortest horizon.
     radius: float = 0.0  # The largest magnitude of a pole of the forecast.
     progress: float = 0.0  # Of the measurement. At 1, K is a law to steer by.
     measured: int = 0  # Steps since the measurement began,

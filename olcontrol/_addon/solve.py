@@ -20,11 +20,12 @@ PLOTTED = 2048  # Errors kept for the plot.
 KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
 CAUTION = 4.0  # How much gentler the law is after each sign of harm.
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
-EFFORT_WEIGHT = 0.3  # An input that is held at its authority, likewise.
-GROWING = 1.0015  # A pole of the fitted loop this large makes the horizon twice as long,
-FARTHEST = 8.0  # up to this factor.
-NEGLIGIBLE = 0.02  # Unless the law leaves less than this share of the cost.
 EARLY = 10.0  # Settling times of steering for which that charge is higher.
+QUICK_EFFORT = 0.3  # The share of the charge for effort that falls on quick corrections too.
+GROWING = 1.0015  # A pole of the fitted loop this large doubles the shortest horizon,
+FARTHEST = 8.0  # up to this factor.
+# Nearly all the cost is saved if less than this share is left. Effort is then charged for less.
+NEGLIGIBLE = 0.02
 STALE, BRIEF = 20, 2  # With harmonics: for so many settling times, the memory is so many.
 UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
@@ -123,8 +124,8 @@ def horizon(config: Config, known: Learned) -> float:
     A drift or a tone is a pole of the fit that the inputs should not reach, but always do a little.
     Over a long horizon LQR would spend a large error on steering the disturbance itself.
     """
-    resolved = np.clip(known.sums.count / ROWS_PER_STEP, SHORTEST, LONGEST)
-    return known.reach * max(float(resolved), config.settling / 2)
+    resolved = min(known.sums.count / ROWS_PER_STEP, LONGEST)
+    return max(float(resolved), known.reach * max(SHORTEST, config.settling / 2))
 
 
 def _lets_a_mode_grow(config: Config, fit: Fit, K: Array, batch: Batch) -> bool:
@@ -137,18 +138,29 @@ def _lets_a_mode_grow(config: Config, fit: Fit, K: Array, batch: Batch) -> bool:
     return steering.closed_loop_radius(fit, config.transition, K) > GROWING
 
 
+def _cost_of_full_effort(batch: Batch) -> float:
+    """The charge for holding every input at its authority: the loop's own cost, or less.
+
+    A fixed charge would put a floor under the error, so it falls once little of that is left.
+    """
+    return min(batch.alone, float(np.sqrt(batch.alone * batch.cost / NEGLIGIBLE)))
+
+
 def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for K, and size the dither to cost a falling share of what is paid now."""
     m, steered, age = len(config.inputs), known.effective > 0, known.steered / config.settling
     gentle = known.caution * (1 + (EARLY / (1 + age)) ** 2)
     rate = RATE_WEIGHT * gentle * batch.alone / m / config.authority**2
-    effort = EFFORT_WEIGHT * batch.alone / m / config.authority**2
-    R = config.R + np.diag(effort + 1e6 * rate * ~steered)
+    effort = _cost_of_full_effort(batch) / m / config.authority**2
+    R = config.R + np.diag(QUICK_EFFORT * effort + 1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
     uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
     discount = 1 - 1 / horizon(config, known)
-    law = steering.steer(fit, config.transition, config.weight, R, rate, uncertainty, discount)
+    slow = (1 - QUICK_EFFORT) * effort
+    law = steering.steer(
+        fit, config.transition, config.weight, R, rate, uncertainty, discount, slow
+    )
     if _lets_a_mode_grow(config, fit, law.K, batch):
         known = replace(known, reach=min(2 * known.reach, FARTHEST))
     share = max(FIRST_SHARE / (1 + age / EARLY), LAST_SHARE)

@@ -47,16 +47,27 @@ def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
 
 
 def steer(
-    fit: Fit, F: Array, Q: Array, R: Array, rate: Array, uncertainty: Array, discount: float
+    fit: Fit,
+    F: Array,
+    Q: Array,
+    R: Array,
+    rate: Array,
+    uncertainty: Array,
+    discount: float,
+    slow: Array | float = 0.0,
 ) -> Steering:
     """Minimise the next y'Qy, plus v'Rv, plus ``rate`` times each input's squared change.
 
-    Each output's forecast variance is charged too, by its weight in ``uncertainty``.
+    Each output's forecast variance is charged too, by its weight in ``uncertainty``, and the
+    square of each input's slowest filter by ``slow``. A loop that barely responds at low
+    frequencies would otherwise let the input wander.
     """
     p, size, (T, newest, radius) = len(fit.theta), len(F), recursion(fit, F)
     into_y, into_v = newest[:, :p], newest[:, p:]
     last_v = np.diag(fit.scale)[p * size + 1 :: size]
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
+    slow_v = np.diag(fit.scale)[(p + 1) * size - 1 :: size]
+    W += slow_v.T * slow @ slow_v
     moving = last_v.T * rate
     own = R + np.diag(rate) + into_v.T @ W @ into_v
     A, B = np.sqrt(discount) * T, np.sqrt(discount) * T @ into_v

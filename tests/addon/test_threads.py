@@ -15,24 +15,35 @@ from olcontrol._addon import clock, solve, worker
 @pytest.fixture
 def now(monkeypatch):
     """A clock that the test moves: the time on the wall, and the time that the thread has run."""
-    times = SimpleNamespace(wall=0.0, busy=0.0)
-    source = SimpleNamespace(perf_counter=lambda: times.wall, thread_time=lambda: times.busy)
+    times = SimpleNamespace(wall=0.0, thread=0.0, process=0.0)
+    source = SimpleNamespace(
+        perf_counter=lambda: times.wall,
+        thread_time=lambda: times.thread,
+        process_time=lambda: times.process,
+    )
     monkeypatch.setattr(clock, "time", source)
     return times
 
 
-@pytest.mark.parametrize(
-    ("period", "busy", "real"),
-    [(1, 0.1, True), (1.03, 1, True), (1.5, 0.1, True), (0.01, 1, False), (1.5, 1, False)],
-    ids=["sleeps", "spins", "sleeps for dt", "quick simulation", "slow simulation"],
-)
-def test_a_loop_that_keeps_to_the_clock_is_recognised(now, period, busy, real):
+LOOPS = {  # The period over dt, the busy shares of the thread and the process, and the verdict.
+    "sleeps": (1, 0.1, 0.3, True),
+    "spins": (1.01, 1, 1.5, True),
+    "sleeps for dt, beside a busy solver": (1.5, 0.05, 1, True),
+    "quick simulation": (0.01, 1, 1, False),
+    "slow simulation": (1.5, 1, 1, False),
+    "simulation that shares the interpreter with the solver": (1.05, 0.3, 1, False),
+}
+
+
+@pytest.mark.parametrize(("period", "thread", "process", "real"), LOOPS.values(), ids=LOOPS)
+def test_a_loop_that_keeps_to_the_clock_is_recognised(now, period, thread, process, real):
     timer = clock.Clock(dt=1.0)
-    for steps in range(0, 80, 16):
-        timer.begin_batch(steps)
+    for steps in range(32, 128, 16):
+        timer.begin_batch(steps - 16)
         now.wall += 16 * period
-        now.busy += 16 * period * busy
-        assert timer.end_batch(steps + 16) == real
+        now.thread += 16 * period * thread
+        now.process += 16 * period * process
+        assert timer.end_batch(steps) == real
 
 
 def test_by_default_such_a_loop_never_waits_for_a_solve(now):

@@ -83,7 +83,8 @@ def follow_jumps(levels: Levels, cost: float, modelled: float, recent: float) ->
         levels.since = 0
     levels.latest += (modelled - levels.latest) / LATEST + SMALLEST * SMALLEST
     faded = (1.0 - 1.0 / levels.settling) * levels.allowance
-    levels.allowance = max(faded, min(levels.allowance, PEAK_SLACK * recent))
+    left = PEAK_SLACK * recent if recent > levels.ceiling else 0.0
+    levels.allowance = max(faded, min(levels.allowance, left))
     if levels.since < levels.onset:
         levels.allowance = max(levels.allowance, modelled)
     if levels.allowance < levels.ceiling:
