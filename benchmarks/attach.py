@@ -6,12 +6,20 @@ python benchmarks/attach.py [loops | families | settings | speed]
 import sys
 import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import control
 import numpy as np
-from common import mean_time, own_states, quadrotor, require_data, table, timed, tinympc_step
+from common import (
+    in_parallel,
+    mean_time,
+    own_states,
+    quadrotor,
+    require_data,
+    table,
+    timed,
+    tinympc_step,
+)
 from mishaps import HEALTHY, WRONG, detuned, healthy
 from random_loops import closed
 from simulators import job
@@ -19,11 +27,6 @@ from simulators import job
 import olcontrol
 
 SEEDS = range(2000, 2020)
-
-
-def in_parallel(function, calls):
-    with ProcessPoolExecutor() as pool:
-        return list(pool.map(function, *zip(*calls, strict=True)))
 
 
 def loop_share(name, seed):

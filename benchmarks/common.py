@@ -6,6 +6,7 @@ import os
 import platform
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import control
@@ -153,3 +154,9 @@ def hardware():
         f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, python-control {control.__version__}\n"
     )
+
+
+def in_parallel(function, calls):
+    """The function's result for each tuple of arguments."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(function, *zip(*calls, strict=True)))

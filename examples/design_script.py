@@ -15,7 +15,7 @@ waves += olcontrol.disturbances.coloured(3000, std=0.3)
 
 controller = olcontrol.design(plant, Q, R, dt=dt, E=E)
 olcontrol.simulate(plant, controller, waves, dt=dt, E=E)
-print(f"K = {controller.K}; learning saves {controller.status.saving:.0%} of LQR's cost.")
+print(f"K = {controller.K}; learning saves {controller.status.saving:.0%} of LQR's recent cost.")
 
 # Rejecting a disturbance spends robustness. Break the loop at the plant's input to see how much.
 sampled = plant.sample(dt)

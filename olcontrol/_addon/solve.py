@@ -19,13 +19,11 @@ LEVEL_STEPS = 16  # Over which the forecast's error is averaged, to weigh a row.
 PLOTTED = 2048  # Errors kept for the plot.
 KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
 CAUTION = 4.0  # How much gentler the law is after each sign of harm.
+FARTHEST = 8.0  # Its shortest horizon grows too, by at most this factor.
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
 EARLY = 10.0  # Settling times of steering for which that charge is higher.
-QUICK_EFFORT = 0.3  # The share of the charge for effort that falls on quick corrections too.
-GROWING = 1.0015  # A pole of the fitted loop this large doubles the shortest horizon,
-FARTHEST = 8.0  # up to this factor.
-# Nearly all the cost is saved if less than this share is left. Effort is then charged for less.
-NEGLIGIBLE = 0.02
+EFFORT_WEIGHT = 0.3  # The charge for an input that is held at its authority, over the same cost.
+MOSTLY_SAVED = 0.02  # If less than this share of the cost is left, effort is charged for less.
 STALE, BRIEF = 20, 2  # With harmonics: for so many settling times, the memory is so many.
 UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
@@ -128,22 +126,10 @@ def horizon(config: Config, known: Learned) -> float:
     return max(float(resolved), known.reach * max(SHORTEST, config.settling / 2))
 
 
-def _lets_a_mode_grow(config: Config, fit: Fit, K: Array, batch: Batch) -> bool:
-    """A discounted law may hide a slowly growing mode from the error, until the authority acts.
-
-    Where nearly all the cost is saved, such a pole is more likely the disturbance's own.
-    """
-    if batch.phase != STEERING or batch.cost < NEGLIGIBLE * batch.alone:
-        return False
-    return steering.closed_loop_radius(fit, config.transition, K) > GROWING
-
-
-def _cost_of_full_effort(batch: Batch) -> float:
-    """The charge for holding every input at its authority: the loop's own cost, or less.
-
-    A fixed charge would put a floor under the error, so it falls once little of that is left.
-    """
-    return min(batch.alone, float(np.sqrt(batch.alone * batch.cost / NEGLIGIBLE)))
+def _share_left(config: Config, batch: Batch) -> float:
+    """This batch's cost, over that of the loop alone."""
+    errors = batch.rows[:, -config.forecast :]
+    return float(np.sum(errors @ config.weight * errors) / len(errors) / batch.alone)
 
 
 def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
@@ -151,18 +137,15 @@ def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned
     m, steered, age = len(config.inputs), known.effective > 0, known.steered / config.settling
     gentle = known.caution * (1 + (EARLY / (1 + age)) ** 2)
     rate = RATE_WEIGHT * gentle * batch.alone / m / config.authority**2
-    effort = _cost_of_full_effort(batch) / m / config.authority**2
-    R = config.R + np.diag(QUICK_EFFORT * effort + 1e6 * rate * ~steered)
+    # A fixed charge for effort would put a floor under the error, so it falls along with that.
+    left = min(_share_left(config, batch) / MOSTLY_SAVED, 1.0)
+    effort = EFFORT_WEIGHT * np.sqrt(left) * batch.alone / m / config.authority**2
+    R = config.R + np.diag(effort + 1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
     uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
     discount = 1 - 1 / horizon(config, known)
-    slow = (1 - QUICK_EFFORT) * effort
-    law = steering.steer(
-        fit, config.transition, config.weight, R, rate, uncertainty, discount, slow
-    )
-    if _lets_a_mode_grow(config, fit, law.K, batch):
-        known = replace(known, reach=min(2 * known.reach, FARTHEST))
+    law = steering.steer(fit, config.transition, config.weight, R, rate, uncertainty, discount)
     share = max(FIRST_SHARE / (1 + age / EARLY), LAST_SHARE)
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / m / np.diag(law.S))
     sizes = dither.resized(known.dither, wanted, dither.largest(config.authority, config.settling))

@@ -39,14 +39,14 @@ class AddOnStatus:
     progress : float
         How far measuring has got, from 0 to 1.
     saving : float
-        While steering, the share by which the recent cost is below the cost that was measured
-        without steering; else 0. If the disturbance has changed since, so has this.
+        The share of the loop's own cost that was saved over the last 750 to 1000 steps, or 6 to 8
+        settling times if that is longer. It is 0 where that is not known.
     inactive : tuple of str
         The inputs that showed no effect, and are left at zero.
     saturations : int
         Steps at which a correction was at its authority.
     guard_events : int
-        Times that it has rested.
+        Rests after an alarm. A rest to check the saving, or for lack of one, is none.
     outliers : int
         Samples that were replaced by their forecast.
     """

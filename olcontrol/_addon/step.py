@@ -120,7 +120,10 @@ def _guard(s: AddOnState, error: Vector) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
     modelled = _cost_alone(s)
-    alarm = rests.OUTSIDE if limits.is_outside(s.guard.limits, error) else 0
+    hiding = levels.may_hide_a_mode(s.guard.levels, s.guard.cost, s.guard.modelled)
+    alarm = rests.COSTLY if hiding and s.phases.phase == phases.STEERING else 0
+    if limits.is_outside(s.guard.limits, error):
+        alarm = rests.OUTSIDE
     if s.samples.gap > s.phases.settling:
         alarm = rests.NO_SAMPLES
     if s.phases.phase == phases.LISTENING and alarm != 0:

@@ -113,14 +113,14 @@ class Status:
         "learning"; "waiting" (recent samples were dropped, or showed no disturbance); "paused";
         "fallback" (safety has faded to the base); or "retrying" (the feed-forward is coming back).
     saving : float
-        Estimated share of the base's cost saved since the start. The base is simulated on the
-        model, so the estimate is only as good as the model. It is written off when the watchdog,
-        the envelope or chatter shows the model to be wrong.
+        The share of the base's cost that was saved over the last 750 to 1000 steps. It is 0 where
+        that is not known: when the model and the cost measured without the correction disagree,
+        or the model has been found wrong.
     saturations : int
         Steps at which an input was limited, or the correction was at its authority.
     guard_events : int
-        Times that the ledger ran out of credit, the watchdog found the learner at fault, the error
-        left its envelope, or the input chattered.
+        Times that the ledger ran out of credit, the watchdog found the learner at fault, or the
+        guard began a rest after an alarm. A rest to check the saving, or for lack of one, is none.
     reason : str
         Why one of them last acted, or why nothing is learned; else empty.
     trust : float

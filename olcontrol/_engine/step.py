@@ -285,9 +285,8 @@ def _limit_correction(engine: Engine, u: Vector) -> bool:
         above = max(actuator.u_max[j] - u_base[j], 0.0)
         correction = limits.limited(guard.limits, j, wanted, below, above)
         authority = guard.limits.authority[j]
-        if (
-            guard.share * guard.limits.reach == 1.0
-        ):  # The anti-windup must see what the actuator cuts.
+        if guard.share * guard.limits.reach == 1.0:
+            # The anti-windup must see what the actuator cuts.
             correction = min(max(wanted, -authority), authority)
         cut = cut or abs(wanted) > authority
         if guard.share * correction != wanted:

@@ -47,27 +47,16 @@ def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
 
 
 def steer(
-    fit: Fit,
-    F: Array,
-    Q: Array,
-    R: Array,
-    rate: Array,
-    uncertainty: Array,
-    discount: float,
-    slow: Array | float = 0.0,
+    fit: Fit, F: Array, Q: Array, R: Array, rate: Array, uncertainty: Array, discount: float
 ) -> Steering:
     """Minimise the next y'Qy, plus v'Rv, plus ``rate`` times each input's squared change.
 
-    Each output's forecast variance is charged too, by its weight in ``uncertainty``, and the
-    square of each input's slowest filter by ``slow``. A loop that barely responds at low
-    frequencies would otherwise let the input wander.
+    Each output's forecast variance is charged too, by its weight in ``uncertainty``.
     """
     p, size, (T, newest, radius) = len(fit.theta), len(F), recursion(fit, F)
     into_y, into_v = newest[:, :p], newest[:, p:]
     last_v = np.diag(fit.scale)[p * size + 1 :: size]
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
-    slow_v = np.diag(fit.scale)[(p + 1) * size - 1 :: size]
-    W += slow_v.T * slow @ slow_v
     moving = last_v.T * rate
     own = R + np.diag(rate) + into_v.T @ W @ into_v
     A, B = np.sqrt(discount) * T, np.sqrt(discount) * T @ into_v
@@ -76,12 +65,6 @@ def steer(
     S = own + B.T @ P @ B
     K = np.linalg.solve(S, B.T @ P @ A + cross.T)
     return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius)
-
-
-def closed_loop_radius(fit: Fit, F: Array, K: Array) -> float:
-    """The largest magnitude of a pole of the fitted loop under v = -K x."""
-    T, newest, _ = recursion(fit, F)
-    return float(np.abs(np.linalg.eigvals(T - T @ newest[:, -len(K) :] @ (K * fit.scale))).max())
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:

@@ -54,8 +54,8 @@ def attach(
         The time from one step to the next. With True, ``settling`` is in steps.
     Q, R : array_like
         The weights: each a matrix, its diagonal, or a number for a multiple of I. An output with
-        no weight, such as a velocity, still helps the forecast. Besides R, a correction at its
-        authority is charged 0.3 of the loop's own cost, so that no effort is spent for nothing.
+        no weight, such as a velocity, still helps the forecast. Besides R, a correction that is
+        held at its authority is charged up to 0.3 of the loop's own cost, so no effort is wasted.
     envelope : float or array_like, shape (outputs,), optional
         The size of error at which it lets go: for each output, or one number for all that Q
         weighs. With or without it, it lets go at twice the largest error that the loop has lately

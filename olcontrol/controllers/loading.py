@@ -23,9 +23,11 @@ from olcontrol.linear.model_warnings import warn
 def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
     """Read the controller or add-on that ``save`` wrote to ``path``.
 
-    It resumes bit for bit, or with all that it had learned if an older format holds it. If it sits
-    on a callable, pass that again as ``base``, in its first state. Its numbers are replaced by the
-    saved ones, with a warning if a gain differs.
+    It resumes bit for bit, or with all that it had learned if an older format holds it. If the
+    first sample does not follow from the saved run, it keeps its law and fades it in from zero.
+
+    If it sits on a callable, pass that again as ``base``, in its first state. Its numbers are
+    replaced by the saved ones, with a warning if a gain differs.
 
     Raises
     ------

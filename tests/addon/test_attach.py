@@ -212,8 +212,9 @@ def test_a_copy_carries_on_bit_for_bit(steps, how, tmp_path):
     assert_array_equal(run(plain(other), hum(700)), run(plain(addon), hum(700)))
 
 
-def test_the_saved_fixture_carries_on():
-    addon = olcontrol.load(ROOT / "tests" / "fixtures" / "addon_v6.npz")
+@pytest.mark.parametrize("version", [6, 7])
+def test_the_saved_fixture_carries_on(version):
+    addon = olcontrol.load(ROOT / "tests" / "fixtures" / f"addon_v{version}.npz")
     assert (addon.status.mode, addon.status.steps) == ("steering", 1000)
     assert share(run(plain(addon), d := hum(400))[0], d, 100) < 0.02
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from chips import Chip
 from loops import Loop
+from mishaps import healthy, restless, twinned
 from plain_loops import (
     attach_to_spindle,
     no_correction,
@@ -15,6 +16,7 @@ from plain_loops import (
     spindle,
     swell,
 )
+from random_loops import closed
 
 import olcontrol
 
@@ -134,3 +136,11 @@ def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
     assert 0.6 < still.mean() < 1
     assert power(errors[:22_000], 10_000) < 1.15 * power(alone[:22_000], 10_000)
     assert power(errors, 24_000) < 0.05 * power(alone, 24_000)
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="A mode can still grow unseen. See Limits in the README.")
+def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
+    for seed in range(2000, 2020):
+        for loop in filter(None, (closed(each, seed) for each in (healthy, restless, twinned))):
+            assert loop.share(olcontrol.attach(**loop.settings() | {"settling": 50}, seed=seed)) < 3

@@ -57,7 +57,14 @@ def test_version_1_carries_on_with_what_it_learned():
 
 @pytest.mark.parametrize(
     ("version", "steps", "paid"),
-    [(2, 400, 6.01315), (3, 400, 6.01315), (4, 402, 5.97210), (5, 402, 5.97210), (6, 402, 0.36721)],
+    [
+        (2, 400, 6.01315),
+        (3, 400, 6.01315),
+        (4, 402, 5.97210),
+        (5, 402, 5.97210),
+        (6, 402, 0.36721),
+        (7, 402, 0.36722),
+    ],
 )
 def test_a_later_version_carries_on_with_what_it_learned(version, steps, paid):
     controller, loop = olcontrol.load(FIXTURES / f"controller_v{version}.npz"), servo(800)
