@@ -3,7 +3,6 @@
 import gzip
 import pickle
 
-import numpy as np
 import pytest
 from helpers import ROOT, assert_learning_is_kept, cart
 from loops import servo
@@ -21,23 +20,25 @@ SAVED, LATER = fixture("ba8f17e"), fixture("2d0c234")
 LEARNERS = [name for name in SAVED["controllers"] if name.startswith(("design", "improve"))]
 
 
-@pytest.mark.parametrize("name", SAVED["controllers"])
+@pytest.mark.parametrize("name", [name for name in SAVED["controllers"] if name not in LEARNERS])
 def test_a_controller_carries_on(name):
     pickled, expected = SAVED["controllers"][name]
-    case = servo(60) if name.startswith(("improve", "fxlms")) else cart(60)
+    case = servo(60) if name.startswith("fxlms") else cart(60)
     controller = pickle.loads(pickle.dumps(pickle.loads(pickled)))
-    # The plant starts afresh here. `design` and `improve` now take that jump for a wild sample.
-    steps = 1 if name in LEARNERS else 10
-    found = case.run(controller, d=case.d[:steps]).u
-    assert_allclose(found, np.array(expected)[:, :steps], 1e-6, 1e-9)
+    assert_allclose(case.run(controller, d=case.d[:10]).u, expected, rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", LEARNERS)
 def test_what_was_learned_is_carried_over_exactly(name, monkeypatch):
+    """Their recorded inputs answer a jump in the plant's state, which safety now limits."""
     read, found = migration.from_pickle, []
     monkeypatch.setattr(migration, "from_pickle", lambda old: found.append(read(old)) or found[0])
     controller = pickle.loads(SAVED["controllers"][name][0])
+    controller = pickle.loads(pickle.dumps(controller))
     assert_learning_is_kept(found[0][1], controller)
+    case = servo(600) if name.startswith("improve") else cart(600)
+    assert not case.run(controller).diverged
+    assert controller.status.mode == "learning"
 
 
 @pytest.mark.parametrize(("name", "case"), [("design", cart(600)), ("improve", servo(600))])

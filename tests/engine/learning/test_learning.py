@@ -49,7 +49,7 @@ def test_white_noise_costs_at_most_one_percent(name):
     noises = (disturbances.white(3000, case.d.shape[1], seed=seed) for seed in range(20))
     shares = list(map(case.share, noises))
     assert np.quantile(shares, 0.9) <= 1.01  # On the airliner, one run in twenty costs more.
-    assert max(shares) <= 1.03
+    assert max(shares) <= 1.015
 
 
 @given(seeds)
