@@ -3,13 +3,19 @@
 The real error is the base's own, y_0, plus the effect of the feed-forward v. Its sum is fed back
 slowly. While v cancels y_0 the sum stands still, so nothing is lost; if v leaves a lasting offset,
 that is taken back. While v is zero y_0 is left out, so that the base is left alone.
+
+So v may come to hold a steady load, which the base's integrator would have held. The ledger's bound
+needs the input to return to the base's on a faulty plant too. When the ledger cuts v, the part of
+the sum that came from y_0 is therefore dropped, which hands the load back to the integrator.
 """
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST, combine, flush
+from olcontrol._codegen.algebra import SMALLEST, blend, combine, flush
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
+
+HANDED_BACK = 0.01  # The share of the sum of y_0 that is dropped in a step, at the most.
 
 
 class Offset(Part):
@@ -19,6 +25,7 @@ class Offset(Part):
     joined: int = setting()  # m + p
     gain: Matrix = setting("joined", "m")  # From (v, y_0) to the step in the sum.
     total: Vector = state("m")  # In units of the input, from which it is taken.
+    from_error: Vector = state("m")  # The part of it that came from y_0.
     drive: Vector = scratch("joined")
 
 
@@ -39,4 +46,13 @@ def advance(
     for i in range(offset.joined - offset.m):
         offset.drive[offset.m + i] = share * (own[i] - plan[i])
     combine(offset.total, 1.0, offset.drive, offset.gain)
+    combine(offset.from_error, 1.0, offset.drive[offset.m :], offset.gain[offset.m :])
     flush(offset.total, SMALLEST)
+
+
+@kernel
+def hand_back(offset: Offset, cut: float) -> None:
+    """Drop a little of the sum of y_0, given the share of v that the ledger has cut."""
+    blend(offset.total, 1.0, -cut * HANDED_BACK, offset.from_error)
+    blend(offset.from_error, 1.0 - cut * HANDED_BACK, 0.0, offset.total)
+    flush(offset.from_error, SMALLEST)

@@ -56,6 +56,7 @@ def _drop_past(engine: Engine) -> None:
     flush(estimator.e, everything)
     flush(engine.robustness.xi, everything)
     flush(engine.offset.total, everything)
+    flush(engine.offset.from_error, everything)
     for i in range(engine.shadows.count):
         flush(engine.shadows.delta[i], everything)
         flush(engine.shadows.differences[i], everything)
@@ -268,6 +269,7 @@ def _decide(engine: Engine) -> float:
     probe.set_direction(engine.probe, engine.v, effort)
     probe.inject(engine.probe, engine.v)
     engine.trust = engine.ledger.trust * engine.watchdog.trust * supervisor.share(engine)
+    offset.hand_back(engine.offset, 1.0 - engine.ledger.trust)
     _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
     return effort
 

@@ -70,8 +70,10 @@ def _review(guard: Guard, watched: int) -> int:
         return 0
     if not window.is_known(sums):
         sure = window.total(sums, PAID) < SURE * window.total(sums, MEASURED)
-        windows = max(guard.checked, PATIENCE if sure else 0.0)
-        due = guard.timer >= windows * steps and window.is_steady(sums)
+        # A check gives up the saving for a while, so the larger that may be, the longer it waits.
+        price = window.expected(sums) / (window.total(sums, PAID) + SMALLEST * SMALLEST)
+        windows = max(PATIENCE, price) if sure else min(price, rests.LONGEST_IDLE)
+        due = guard.timer >= max(windows, guard.checked) * steps and window.is_steady(sums)
         return rests.UNCHECKED if due else 0
     if window.total(sums, PAID) > window.LOSS * window.expected(sums):
         # One transient, such as a set-point step, may outweigh the rest of the window.
