@@ -140,12 +140,13 @@ def _with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned
     # A fixed charge for effort would put a floor under the error, so it falls along with that.
     left = min(_share_left(config, batch) / MOSTLY_SAVED, 1.0)
     effort = EFFORT_WEIGHT * np.sqrt(left) * batch.alone / m / config.authority**2
-    R = config.R + np.diag(effort + 1e6 * rate * ~steered)
+    R = config.R + np.diag(1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
     uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
     discount = 1 - 1 / horizon(config, known)
-    law = steering.steer(fit, config.transition, config.weight, R, rate, uncertainty, discount)
+    charges = config.weight, R, rate, effort, uncertainty
+    law = steering.steer(fit, config.transition, *charges, discount)
     share = max(FIRST_SHARE / (1 + age / EARLY), LAST_SHARE)
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / m / np.diag(law.S))
     sizes = dither.resized(known.dither, wanted, dither.largest(config.authority, config.settling))

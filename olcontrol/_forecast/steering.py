@@ -47,21 +47,29 @@ def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
 
 
 def steer(
-    fit: Fit, F: Array, Q: Array, R: Array, rate: Array, uncertainty: Array, discount: float
+    fit: Fit,
+    F: Array,
+    Q: Array,
+    R: Array,
+    rate: Array,
+    effort: Array,
+    uncertainty: Array,
+    discount: float,
 ) -> Steering:
-    """Minimise the next y'Qy, plus v'Rv, plus ``rate`` times each input's squared change.
+    """Minimise the next y'Qy + v'Rv, and three more charges.
 
-    Each output's forecast variance is charged too, by its weight in ``uncertainty``.
+    ``rate`` weighs each input's squared change, ``effort`` its squared distance from its slowest
+    filter, and ``uncertainty`` the variance of each output's forecast.
     """
     p, size, (T, newest, radius) = len(fit.theta), len(F), recursion(fit, F)
     into_y, into_v = newest[:, :p], newest[:, p:]
-    last_v = np.diag(fit.scale)[p * size + 1 :: size]
+    last_v, slow_v = (np.diag(fit.scale)[p * size + lag :: size] for lag in (1, size - 1))
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
-    moving = last_v.T * rate
-    own = R + np.diag(rate) + into_v.T @ W @ into_v
+    moving, swinging = last_v.T * rate, slow_v.T * effort
+    own = R + np.diag(rate + effort) + into_v.T @ W @ into_v
     A, B = np.sqrt(discount) * T, np.sqrt(discount) * T @ into_v
-    cross = W @ into_v - moving
-    P = riccati(A, B, W + moving @ last_v, own, cross)
+    cross = W @ into_v - moving - swinging
+    P = riccati(A, B, W + moving @ last_v + swinging @ slow_v, own, cross)
     S = own + B.T @ P @ B
     K = np.linalg.solve(S, B.T @ P @ A + cross.T)
     return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius)

@@ -63,8 +63,25 @@ def test_steering_an_exact_fit_is_lqr_with_a_charge_for_moving():
     theta = np.zeros((1, 2 * len(F)))
     theta[0, [0, len(F)]] = 0.8, 0.5
     fit = regression.Fit(np.ones(theta.size), theta, np.zeros((1, theta.size, theta.size)), [1.0])
-    law = steering.steer(fit, F, np.eye(1), 0.1 * np.eye(1), np.array([2.0]), np.zeros(1), 1.0)
+    law = steering.steer(
+        fit, F, np.eye(1), 0.1 * np.eye(1), np.array([2.0]), *np.zeros((2, 1)), 1.0
+    )
     # The state is y and the last v.
     K = control.dlqr([[0.8, 0], [0, 0]], [[0.5], [1]], np.diag([1, 2]), 2.1, [[0], [-2]])[0]
     assert_allclose(law.K[0, [0, len(F) + 1]], K[0], rtol=1e-4)
     assert not np.delete(law.K, [0, len(F), len(F) + 1]).round(8).any()  # x[len(F)] is zero.
+
+
+def test_effort_is_charged_on_the_distance_of_the_input_from_its_slowest_filter():
+    size = len(F)
+    theta = np.zeros((1, 2 * size))
+    theta[0, [0, size]] = 0.8, 0.5
+    fit = regression.Fit(np.ones(theta.size), theta, np.zeros((1, theta.size, theta.size)), [1.0])
+    none = np.zeros(1)
+    law = steering.steer(fit, F, np.eye(1), 0.1 * np.eye(1), none, np.array([2.0]), none, 1.0)
+    # The state is y, and the memory of v without its newest value.
+    A = np.block([[0.8 * np.eye(1, size)], [np.zeros((size - 1, 1)), F[1:, 1:]]])
+    B, slowest = np.vstack([[0.5], F[1:, :1]]), np.eye(size)[:, -1:]
+    Q = np.diag(np.eye(size)[0]) + 2 * slowest @ slowest.T
+    K = control.dlqr(A, B, Q, 2.1, -2 * slowest)[0]
+    assert_allclose(np.delete(law.K[0], range(1, size + 1)), K[0], rtol=1e-3, atol=1e-6)

@@ -16,6 +16,7 @@ LONGEST = 2**30  # Counts of steps stop here, so that C can keep them in 32 bits
 SWINGS = 12.0  # So many swings from limit to limit are chatter,
 SWING_STEPS = 128.0  # if they come within about so many steps.
 FEW_SWINGS = 2.5  # With more than this, a large error is not a transient of the loop's own.
+NEAR = 0.65  # A correction that uses this share of a limit is near it.
 LARGE_STEP = 6.0  # Over the usual RMS step. A large step that reverses the one before is a shake,
 SHAKES = 3.0  # and more than so many within about SWING_STEPS are an oscillation.
 
@@ -29,8 +30,8 @@ class Limits(Part):
     envelope: Vector = setting("p")
     reach: float = state()  # The share of the way to each limit that the correction may go.
     used: float = state()  # The largest share of a limit that the last correction asked for.
-    saturated: float = state()  # A fading count of the steps at a limit,
-    pinned: int = state()  # and how many in a row there have been.
+    saturated: float = state()  # A fading count of the steps near a limit.
+    pinned: int = state()  # Steps in a row at a limit.
     sides: Vector = state("m")  # The sign of the limit that each input last met,
     swings: Vector = state("m")  # a fading count of its changes,
     swung: float = state()  # and the largest such count.
@@ -111,7 +112,7 @@ def limited(limits: Limits, j: int, wanted: float, below: float, above: float) -
 @kernel
 def end_step(limits: Limits, cost: float, memory: float) -> None:
     """Let the counts fade, given the recent cost, and the steps for which a limit is remembered."""
-    limits.saturated += (1.0 if limits.used > 1.0 else SMALLEST) - limits.saturated / memory
+    limits.saturated += (1.0 if limits.used > NEAR else SMALLEST) - limits.saturated / memory
     limits.pinned = min(limits.pinned + 1, LONGEST) if limits.used > 1.0 else 0
     limits.used = 0.0
     kept = 0.0 if cost < limits.excused or limits.swung > SWINGS else 1.0 - 1.0 / SWING_STEPS

@@ -18,10 +18,10 @@ NEW = 4  # Settling times at full strength for which a law is new.
 PINNED = 0.06  # After so many settling times at one limit the correction is not oscillating,
 PINNED_SWINGS = 0.5  # unless its fading count of swings is above this.
 SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so many windows.
-RARE, RARE_MEMORY = 0.25, 16.0  # A limit is seldom met: for a quarter of a settling time in 16.
-# A move is sudden if it uses this share of such a limit, while the last few costs are over so many
-# times their recent mean, and over this share of the loop's own.
-SUDDEN_USE, SUDDEN_RISE, SUDDEN_COST = 0.65, 2.5, 0.03
+RARE, RARE_MEMORY = 0.25, 16.0  # A limit is seldom neared: for a quarter of a settling time in 16.
+# A move is sudden if it nears such a limit, while the last few costs are over so many times their
+# recent mean, and over this share of the loop's own.
+SUDDEN_RISE, SUDDEN_COST = 2.5, 0.03
 REGROWTH = 0.00002  # Of the reach, in each step.
 
 
@@ -95,7 +95,7 @@ def _is_sudden(guard: Guard) -> bool:
     rare = bounds.saturated < RARE * guard.settling
     jumped = guard.levels.since < TRANSIENT * guard.settling
     rising = guard.latest > max(SUDDEN_RISE * guard.cost, SUDDEN_COST * guard.levels.mean)
-    sudden = bounds.used > SUDDEN_USE and rare and rising and not jumped
+    sudden = bounds.used > limits.NEAR and rare and rising and not jumped
     if sudden:
         bounds.saturated += guard.settling
     return sudden
