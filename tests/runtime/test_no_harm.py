@@ -4,6 +4,7 @@ import control
 import numpy as np
 import pytest
 from chips import Chip
+from helpers import cart
 from loops import Loop
 from mishaps import healthy, restless, twinned
 from plain_loops import (
@@ -119,6 +120,14 @@ def test_steps_in_the_load_are_not_blamed_on_the_law(seed):
     errors, alone = (spindle(each, load, seed)[calm] for each in (addon.step, no_correction))
     assert power(errors, 2400) < 0.1 * power(alone, 2400)
     assert addon.status.mode == "steering"
+
+
+def test_a_silence_does_not_teach_the_guard_to_doubt_the_model():
+    case = cart(3000)
+    controller = case.design()
+    first = case.cost(controller, case.d)
+    case.cost(controller, np.zeros((6000, 1)))
+    assert case.cost(controller, case.d) < 1.5 * first
 
 
 @over_seeds
