@@ -10,6 +10,7 @@ from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 
 STABLE = 0.9999
+RISING = 0.4  # Twice the damping doubles the steady gain of a loop that integrates, and no other.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,28 @@ def recursion(fit: Fit, F: Array) -> tuple[Array, Array, float]:
 def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
     """The forecast, with its older values weighted down so that its poles fade in so many steps.
 
-    ``radius`` is the largest magnitude of a pole.
+    ``radius`` is the largest magnitude of a pole. Damping moves the zero of a loop that integrates
+    as well. That is put back, since a steady input has no lasting effect on such a loop.
     """
-    rate = max(radius, 1) * (1 + 1 / steps)
-    # What each entry of the memory holds of a signal that grows at that rate.
+    p, size, rate = len(theta), len(F), max(radius, 1) * (1 + 1 / steps)
+    near, far = (_weighted(theta, F, each) for each in (rate, rate**2))
+    gain, further = (_steady_gain(each, size) for each in (near, far))
+    integrates = np.abs(further - gain) > RISING * np.abs(gain)
+    own = np.eye(p) - near.reshape(p, -1, size).sum(axis=2)[:, :p]
+    near[:, (p + 1) * size - 1 :: size] -= own @ (integrates * gain)
+    return near
+
+
+def _weighted(theta: Array, F: Array, rate: float) -> Array:
+    """By what each entry of the memory holds of a signal that grows at this rate."""
     weights = np.linalg.solve(rate * np.eye(len(F)) - F, np.eye(len(F))[0])
     return np.asarray(theta * np.tile(weights, theta.shape[1] // len(F)))
+
+
+def _steady_gain(theta: Array, size: int) -> Array:
+    """From each input to each value that is forecast."""
+    p, sums = len(theta), theta.reshape(len(theta), -1, size).sum(axis=2)
+    return np.linalg.solve(np.eye(p) - sums[:, :p], sums[:, p:])
 
 
 def steer(

@@ -232,7 +232,10 @@ def test_reset_and_simulate_repeat_a_plain_loop_and_another_seed_does_not():
     _, v = run(plain(addon), d)
     addon.reset()
     assert_array_equal(run(plain(addon), d)[1], v)
-    assert_allclose(olcontrol.simulate(LOOP, attach(), d, E=LOOP.B).u[0], v, atol=1e-5)
+    simulated, fresh = olcontrol.simulate(LOOP, attach(), d, E=LOOP.B), attach()
+    errors, replayed = run(lambda t, y: fresh.step(simulated.y[:, t]), d)
+    assert_array_equal(replayed, simulated.u[0])
+    assert_allclose(errors, simulated.y[0], atol=1e-12)
     assert not np.allclose(run(plain(attach(seed=1)), d)[1], v, atol=1e-2)
 
 

@@ -124,6 +124,7 @@ def test_paper_matches_the_authors(run):
     assert "beats the unbounded one in 1 of 1" in run("paper --rho 0.95 --alpha 0.02")[1]
 
 
+@pytest.mark.slow
 def test_performative_regret_grows_slowly(run):
     short, long = (
         json.loads(run(f"performative --json --rounds {T}")[1])["regret"] for T in (1000, 4000)

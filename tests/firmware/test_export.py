@@ -104,6 +104,7 @@ def test_float_keeps_its_saving_for_ten_million_steps_with_silences(tmp_path):
 @pytest.mark.parametrize(
     "compiler", ["gcc -std=c99", "clang -std=c99", "g++ -x c++ -std=c++11", "clang++ -x c++"]
 )
+@pytest.mark.slow
 def test_two_controllers_compile_cleanly_into_one_program(compiler, tmp_path):
     """Both are named after parts, whose own names they must not take."""
     sources = [

@@ -43,7 +43,7 @@ def test_where_float_will_not_do_export_writes_double_or_refuses(tmp_path, monke
     """Files from before version 6 hold their designs in companion form."""
     monkeypatch.setattr(config, "in_conditioned_states", lambda problem: problem)
     controller = olcontrol.improve(
-        STAGE.sample(DT / 2), BASE.sample(DT / 2, "tustin"), 1, 0.01, lags=8
+        STAGE.sample(DT / 4), BASE.sample(DT / 4, "tustin"), 1, 0.01, lags=8
     )
     with pytest.raises(ValueError, match=r"will not do.*precision='double'"):
         controller.export(tmp_path, precision="float")

@@ -7,6 +7,7 @@ from helpers import Case, load_case
 from olcontrol.evaluation import demo
 
 
+@pytest.mark.slow
 def test_the_example_runs_alike_on_the_host_and_the_target(tmp_path):
     host = make(tmp_path, "host")
     assert host["saving"] > 0.9
@@ -19,6 +20,7 @@ def built_in(_):
 
 
 @pytest.mark.parametrize("load", [built_in, load_case])
+@pytest.mark.slow
 def test_the_quadrotor_fits_a_crazyflie(load, tmp_path):
     case = load("quadrotor_wind")
     folder = prepare(tmp_path, case, case.design(E=case.E))

@@ -2,6 +2,7 @@
 
 import control
 import numpy as np
+import pytest
 from helpers import seeds
 from hypothesis import given
 from numpy.testing import assert_allclose
@@ -85,3 +86,12 @@ def test_effort_is_charged_on_the_distance_of_the_input_from_its_slowest_filter(
     Q = np.diag(np.eye(size)[0]) + 2 * slowest @ slowest.T
     K = control.dlqr(A, B, Q, 2.1, -2 * slowest)[0]
     assert_allclose(np.delete(law.K[0], range(1, size + 1)), K[0], rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize(("zero", "steady_gain"), [(1.0, 0.0), (0.5, 2.5)])
+def test_damping_keeps_the_steady_gain_with_and_without_an_integrator(zero, steady_gain):
+    size = len(F)
+    theta = np.zeros((1, 2 * size))
+    theta[0, [0, size, size + 1]] = 0.8, 1, -zero
+    own, driven = steering.damped(theta, F, 0.8, 200).reshape(2, size).sum(axis=1)
+    assert driven / (1 - own) == pytest.approx(steady_gain, rel=0.03, abs=1e-12)

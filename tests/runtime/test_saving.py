@@ -65,6 +65,15 @@ def test_an_add_on(kind, seed):
     assert claimed > 0.5 or kind in ("stops", "changes")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_add_on_that_is_left_holding_a_steady_load_claims_nothing_for_it(seed):
+    t = np.arange(STEPS)
+    load = np.where(t < 2000, 0.2 * swell(STEPS, seed), 0.0) + 0.5 * (t > 1500)
+    addon = attach_to_spindle(seed)
+    spindle(addon.step, load, seed)
+    assert addon.status.saving < 0.2
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_frozen_add_on_in_c(seed, tmp_path):
     addon = attach_to_spindle(seed)

@@ -87,9 +87,9 @@ def begin(guard: Guard, reason: int) -> None:
         guard.rests += 0 if NO_GAIN <= reason <= UNCHECKED else 1  # These two are routine.
         guard.reason = reason
         guard.strikes += 2 if reason == SUDDEN else 0  # Now, so that the next law is ready in time.
-        # A disturbance that is fading says nothing of the model.
-        claimed = min(window.total(guard.window, MODELLED) / steps, CALM * guard.modelled)
-        guard.claimed = claimed if window.is_steady(guard.window) else 0.0
+        guard.claimed = 0.0  # A disturbance that is fading says nothing of the model.
+        if reason == UNCHECKED or (reason == NO_GAIN and window.is_steady(guard.window)):
+            guard.claimed = min(window.total(guard.window, MODELLED) / steps, CALM * guard.modelled)
         guard.highest = guard.cost
         if reason == UNCHECKED:
             guard.highest = window.total(guard.window, PAID) / steps

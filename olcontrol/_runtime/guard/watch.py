@@ -17,7 +17,7 @@ TRANSIENT = 4  # Settling times for which the cost of a jump counts as measured.
 NEW = 4  # Settling times at full strength for which a law is new.
 PINNED = 0.06  # After so many settling times at one limit the correction is not oscillating,
 PINNED_SWINGS = 0.5  # unless its fading count of swings is above this.
-SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so many windows.
+SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so much longer.
 RARE, RARE_MEMORY = 0.25, 16.0  # A limit is seldom neared: for a quarter of a settling time in 16.
 # A move is sudden if it nears such a limit, while the last few costs are over so many times their
 # recent mean, and over this share of the loop's own.
@@ -68,14 +68,15 @@ def _review(guard: Guard, watched: int) -> int:
     steps = BLOCKS * sums.length
     if guard.resting or watched == NOTHING or guard.timer < steps:
         return 0
+    paid = window.total(sums, PAID)
     if not window.is_known(sums):
-        sure = window.total(sums, PAID) < SURE * window.total(sums, MEASURED)
+        sure = paid < SURE * window.total(sums, MEASURED)
         # A check gives up the saving for a while, so the larger that may be, the longer it waits.
-        price = window.expected(sums) / (window.total(sums, PAID) + SMALLEST * SMALLEST)
-        windows = max(PATIENCE, price) if sure else min(price, rests.LONGEST_IDLE)
+        price = window.expected(sums) / (paid + SMALLEST * SMALLEST)
+        windows = PATIENCE * price if sure else min(price, rests.LONGEST_IDLE)
         due = guard.timer >= max(windows, guard.checked) * steps and window.is_steady(sums)
         return rests.UNCHECKED if due else 0
-    if window.total(sums, PAID) > window.LOSS * window.expected(sums):
+    if paid > window.LOSS * window.expected(sums):
         # One transient, such as a set-point step, may outweigh the rest of the window.
         lasting = window.gained_nothing(sums, 0) and window.gained_nothing(sums, 1)
         return rests.NO_GAIN if lasting else 0

@@ -88,6 +88,9 @@ def is_steady(window: Window) -> bool:
 def calibrate(window: Window, modelled: float, measured: float) -> None:
     """Compare the modelled cost before a rest with the level that the rest has shown."""
     window.overstated = 1.0 - measured / modelled if modelled > SLACK * measured else 0.0
+    for k in range(BLOCKS if modelled > 0.0 else 0):  # The level holds for the whole window.
+        shown = measured * (window.length if k > 0 else window.filled)
+        window.blocks[k, MEASURED] = max(window.blocks[k, MEASURED], shown)
 
 
 @kernel

@@ -76,6 +76,7 @@ def test_the_theorems_step_keeps_within_its_bound():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_beats_its_gain_under_a_huber_cost(name):
     case = load_case(name)
     fixed = case.run(case.design(design_lqr))

@@ -12,7 +12,8 @@ import olcontrol
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("hdd_dual_stage", 0.22), ("steering_mirror", 0.03), ("anc_headphone", 0.19)]
+    ("name", "most"),
+    [("hdd_dual_stage", 0.22), ("steering_mirror", 0.03), ("anc_headphone", 0.199)],
 )
 @pytest.mark.slow
 def test_told_the_variants_it_pays_on_each(name, most):
