@@ -44,9 +44,9 @@ def _allow_for_transients(guard: Guard, cost: float, modelled: float) -> None:
     known = guard.levels
     bounds = guard.limits
     levels.follow_jumps(known, cost, modelled, guard.modelled if bounds.pinned == 0 else 0.0)
-    pinned = PINNED * guard.settling < bounds.pinned < TRANSIENT * guard.settling
-    if pinned and bounds.swung < PINNED_SWINGS:
-        known.allowance = max(known.allowance, modelled)
+    if bounds.pinned > 0 and bounds.swung < PINNED_SWINGS:
+        pinned = PINNED * guard.settling < bounds.pinned < TRANSIENT * guard.settling
+        known.allowance = max(known.allowance, modelled) if pinned else known.allowance
     if bounds.swung > limits.FEW_SWINGS:
         known.allowance = 0.0
 
@@ -93,10 +93,12 @@ def _is_sudden(guard: Guard) -> bool:
     A gust looks the same, so this acts only once in a long while, and counts as no fault.
     """
     bounds = guard.limits
+    if bounds.used <= limits.NEAR:
+        return False
     rare = bounds.saturated < RARE * guard.settling
     jumped = guard.levels.since < TRANSIENT * guard.settling
     rising = guard.latest > max(SUDDEN_RISE * guard.cost, SUDDEN_COST * guard.levels.mean)
-    sudden = bounds.used > limits.NEAR and rare and rising and not jumped
+    sudden = rare and rising and not jumped
     if sudden:
         bounds.saturated += guard.settling
     return sudden
