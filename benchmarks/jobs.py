@@ -18,7 +18,7 @@ SEEDS, ORDERS = range(10), [1, 2, 3, 12]
 
 
 def attached(task, seed):
-    addon = olcontrol.attach(**task.SETTINGS, seed=seed)
+    addon = olcontrol.attach(**task.SETTINGS, seed=seed, realtime=False)
     return lambda error: addon.step(error)
 
 
@@ -31,7 +31,7 @@ CONTROLLERS = {
     "rival": lambda task, seed: task.rival(),
     "attach": attached,
     "harmonics": lambda task, seed: (
-        olcontrol.attach(**task.SETTINGS, seed=seed, harmonics=ORDERS).step
+        olcontrol.attach(**task.SETTINGS, seed=seed, realtime=False, harmonics=ORDERS).step
     ),
     "improve": lambda task, seed: improved(task, authority=6),
     "improve_limits": lambda task, seed: improved(task, u_min=-6, u_max=6),

@@ -59,7 +59,7 @@ def speed_errors(addon):
 
 
 def main():
-    settings = {"outputs": 1, "inputs": 1, "authority": 8, "settling": 0.06, "dt": DT}
+    settings = {"outputs": 1, "inputs": 1, "authority": 6, "settling": 0.06, "dt": DT}
     figure, ax = plt.subplots(figsize=(7.5, 3.6), layout="constrained")
     ripples = {}
     for name, addon, color in (

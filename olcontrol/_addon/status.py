@@ -17,7 +17,7 @@ _CAUSES = {
     rests.CHATTER: "it chattered between its limits",
     rests.NO_GAIN: "it saved nothing",
     rests.UNCHECKED: "its saving is to be checked",
-    rests.SUDDEN: "it rushed towards its authority while the error grew",
+    rests.SUDDEN: "it moved far and fast while the error grew",
     rests.SHAKING: "it began to oscillate",
     rests.HARMFUL: "the loop was calmer without it",
     rests.NO_SAMPLES: "no sample came for a settling time",

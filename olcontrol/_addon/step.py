@@ -120,8 +120,12 @@ def _guard(s: AddOnState, error: Vector) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
     modelled = _cost_alone(s)
-    hiding = levels.may_hide_a_mode(s.guard.levels, s.guard.cost, s.guard.modelled)
-    alarm = rests.COSTLY if hiding and s.phases.phase == phases.STEERING else 0
+    alarm = 0
+    if s.phases.phase == phases.STEERING:
+        if levels.may_hide_a_mode(s.guard.levels, s.guard.cost, s.guard.modelled):
+            alarm = rests.COSTLY
+        elif watch.is_sudden(s.guard):
+            alarm = rests.SUDDEN
     if limits.is_outside(s.guard.limits, error):
         alarm = rests.OUTSIDE
     if s.samples.gap > s.phases.settling:

@@ -68,11 +68,6 @@ EVENTS = {
         "The cost has risen since {base} was last heard alone. The correction fades out for a "
         "moment, to check its saving.",
     ),
-    rests.SUDDEN: (
-        logging.WARNING,
-        "The correction rushed to its limit while the error grew, as it does against a slew limit. "
-        "It fades out, and {base} runs alone.",
-    ),
     rests.SHAKING: (
         logging.WARNING,
         "The correction has begun to oscillate. It fades out, and {base} runs alone.",

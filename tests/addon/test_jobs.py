@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 
 def figures(name, scenario, seed=0):
-    addon = olcontrol.attach(**job(name).SETTINGS, seed=seed)
+    addon = olcontrol.attach(**job(name).SETTINGS, seed=seed, realtime=False)
     return job(name).run(lambda error: addon.step(error), scenario, seed)
 
 

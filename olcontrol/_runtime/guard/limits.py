@@ -16,7 +16,11 @@ LONGEST = 2**30  # Counts of steps stop here, so that C can keep them in 32 bits
 SWINGS = 12.0  # So many swings from limit to limit are chatter,
 SWING_STEPS = 128.0  # if they come within about so many steps.
 FEW_SWINGS = 2.5  # With more than this, a large error is not a transient of the loop's own.
-NEAR = 0.65  # A correction that uses this share of a limit is near it.
+RUSH, RUSH_TIME = (
+    0.3,
+    0.125,
+)  # A rush is a move of this share of a limit, in so many settling times.
+RUSH_MEMORY = 16.0  # Settling times for which a rush is remembered.
 LARGE_STEP = 6.0  # Over the usual RMS step. A large step that reverses the one before is a shake,
 SHAKES = 3.0  # and more than so many within about SWING_STEPS are an oscillation.
 
@@ -30,7 +34,9 @@ class Limits(Part):
     envelope: Vector = setting("p")
     reach: float = state()  # The share of the way to each limit that the correction may go.
     used: float = state()  # The largest share of a limit that the last correction asked for.
-    saturated: float = state()  # A fading count of the steps near a limit.
+    smooth: Vector = state("m")  # The recent mean of the correction.
+    rushing: int = state(most=1)  # Whether the last correction rushed,
+    rushed: float = state()  # and a fading count of such steps.
     pinned: int = state()  # Steps in a row at a limit.
     sides: Vector = state("m")  # The sign of the limit that each input last met,
     swings: Vector = state("m")  # a fading count of its changes,
@@ -102,17 +108,22 @@ def limited(limits: Limits, j: int, wanted: float, below: float, above: float) -
     low = limits.reach * min(below, limits.authority[j])
     high = limits.reach * min(above, limits.authority[j])
     correction = min(max(wanted, -low), high)
-    _count_swing(limits, j, wanted, low, high)
+    if correction != wanted:
+        _count_swing(limits, j, wanted, low, high)
     _count_shake(limits, j, correction)
     if low > 0.0 and high > 0.0:
         limits.used = min(max(limits.used, wanted / high, -wanted / low), 2.0)
+        if abs(correction - limits.smooth[j]) > 0.5 * RUSH * (low + high):
+            limits.rushing = 1
     return correction
 
 
 @kernel
-def end_step(limits: Limits, cost: float, memory: float) -> None:
-    """Let the counts fade, given the recent cost, and the steps for which a limit is remembered."""
-    limits.saturated += (1.0 if limits.used > NEAR else SMALLEST) - limits.saturated / memory
+def end_step(limits: Limits, cost: float, settling: int) -> None:
+    """Let the counts fade, given the recent cost."""
+    fading = limits.rushed / (RUSH_MEMORY * settling)
+    limits.rushed += (1.0 if limits.rushing else SMALLEST) - fading
+    limits.rushing = 0
     limits.pinned = min(limits.pinned + 1, LONGEST) if limits.used > 1.0 else 0
     limits.used = 0.0
     kept = 0.0 if cost < limits.excused or limits.swung > SWINGS else 1.0 - 1.0 / SWING_STEPS
@@ -121,3 +132,4 @@ def end_step(limits: Limits, cost: float, memory: float) -> None:
     limits.shakes += SMALLEST
     for j in range(limits.m):
         limits.swings[j] = kept * limits.swings[j] + SMALLEST
+        limits.smooth[j] += (limits.last[j] - limits.smooth[j]) / (RUSH_TIME * settling) + SMALLEST

@@ -18,10 +18,11 @@ NEW = 4  # Settling times at full strength for which a law is new.
 PINNED = 0.06  # After so many settling times at one limit the correction is not oscillating,
 PINNED_SWINGS = 0.5  # unless its fading count of swings is above this.
 SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so much longer.
-RARE, RARE_MEMORY = 0.25, 16.0  # A limit is seldom neared: for a quarter of a settling time in 16.
-# A move is sudden if it nears such a limit, while the last few costs are over so many times their
-# recent mean, and over this share of the loop's own.
-SUDDEN_RISE, SUDDEN_COST = 2.5, 0.03
+RARE = 1.0  # Rushes are rare if those that are remembered add up to so many settling times.
+# A rare rush is sudden if it uses this share of a limit, while the last few costs are over so many
+# times their recent mean, and over this share of the loop's own.
+SUDDEN_USE, SUDDEN_RISE, SUDDEN_COST = 0.5, 2.5, 0.03
+CATCHING_UP = 3  # Settling times after a rest, in which the correction may move quickly.
 REGROWTH = 0.00002  # Of the reach, in each step.
 
 
@@ -87,21 +88,29 @@ def _review(guard: Guard, watched: int) -> int:
 
 
 @kernel
-def _is_sudden(guard: Guard) -> bool:
+def is_sudden(guard: Guard) -> bool:
     """An actuator at its slew limit lags, so the error grows and the law asks for ever more.
 
-    A gust looks the same, so this acts only once in a long while, and counts as no fault.
+    A gust looks the same, so this acts only once in a long while, and counts as no fault. It is for
+    an add-on, whose next law is gentler.
     """
     bounds = guard.limits
-    if bounds.used <= limits.NEAR:
+    if not bounds.rushing or bounds.used < SUDDEN_USE:
         return False
-    rare = bounds.saturated < RARE * guard.settling
+    rare = bounds.rushed < RARE * guard.settling
     jumped = guard.levels.since < TRANSIENT * guard.settling
     rising = guard.latest > max(SUDDEN_RISE * guard.cost, SUDDEN_COST * guard.levels.mean)
     sudden = rare and rising and not jumped
     if sudden:
-        bounds.saturated += guard.settling
+        bounds.rushed += 4.0 * RARE * guard.settling
     return sudden
+
+
+@kernel
+def _is_catching_up(guard: Guard) -> bool:
+    """After a rest the error is large, and so are the steps of a law that was not at fault."""
+    suspect = guard.reason == rests.CHATTER or guard.reason >= rests.SHAKING
+    return guard.timer < CATCHING_UP * guard.settling and guard.reason != 0 and not suspect
 
 
 @kernel
@@ -110,10 +119,8 @@ def _reason_in_step(guard: Guard, cost: float, watched: int) -> int:
         return 0
     if guard.limits.swung > limits.SWINGS:
         return rests.CHATTER
-    if watched == STEPS and guard.limits.shakes > limits.SHAKES:
+    if watched == STEPS and guard.limits.shakes > limits.SHAKES and not _is_catching_up(guard):
         return rests.SHAKING
-    if watched == STEPS and _is_sudden(guard):
-        return rests.SUDDEN
     if watched == STEPS and levels.is_costly(guard.levels, cost, guard.cost):
         return rests.COSTLY
     return 0
@@ -132,7 +139,7 @@ def _follow_activity(guard: Guard, watched: int) -> None:
     bounds.pace = (1.0 if bounds.adapting else 1.0 / levels.HEARD) / guard.settling
     if guard.resting or not (new or guard.share == 1.0):
         bounds.pace = 0.0
-    limits.end_step(bounds, guard.cost, RARE_MEMORY * guard.settling)
+    limits.end_step(bounds, guard.cost, guard.settling)
 
 
 @kernel
