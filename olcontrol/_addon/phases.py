@@ -9,6 +9,7 @@ from olcontrol._runtime.guard import levels, rests
 from olcontrol._runtime.guard.rests import Guard
 
 LISTENING, MEASURING, STEERING, RESTING = 0, 1, 2, 3
+RECENT = 3  # Settling times in the mean cost, by which the dither is sized.
 FALLING = 0.25  # A start-up is not over while the cost falls to this share in a settling time.
 
 
@@ -20,7 +21,7 @@ class Phases(Part):
     timer: Count = state()  # Steps in this phase.
     measured: int = state(most=1)  # Whether there is a law to steer by.
     restarts: Count = state()  # Rests after which the loop was measured again.
-    cost: float = state()  # Its mean over the last four settling times or so,
+    cost: float = state()  # Its mean over the last RECENT settling times or so,
     cost_count: int = state()
     heard: float = state()  # and while listening, over this settling time
     previous: float = state()  # and the one before.
@@ -52,7 +53,7 @@ def _listen(phases: Phases, guard: Guard, cost: float) -> None:
 def advance(phases: Phases, guard: Guard, cost: float, event: int, learning: bool) -> None:
     """Take in the step's cost, and the guard's event. A harmful law is measured again."""
     phases.timer += 1
-    phases.cost_count = min(phases.cost_count + 1, 4 * phases.settling)
+    phases.cost_count = min(phases.cost_count + 1, RECENT * phases.settling)
     phases.cost += (cost - phases.cost) / phases.cost_count + SMALLEST * SMALLEST
     if phases.phase == LISTENING:
         _listen(phases, guard, cost)
