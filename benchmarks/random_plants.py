@@ -49,7 +49,7 @@ def spread(name, values):
     return [name, len(values), *np.percentile(values, [10, 50, 90, 99, 100]), *above]
 
 
-def main(first=2000):
+def main(first=4000):
     seeds, header = range(first, first + COUNT), ["plants", "10%", "median", "90%", "99%", "worst"]
     header += ["above 1.05", "above 2"]
     found, missed = (
