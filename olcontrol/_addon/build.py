@@ -2,31 +2,58 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from olcontrol._addon import dither, phases, step
 from olcontrol._addon.config import Config
+from olcontrol._addon.delay_line import DelayLine
 from olcontrol._addon.harmonic_gains import make_harmonics
 from olcontrol._addon.samples import Samples
+from olcontrol._addon.tally import Tally
 from olcontrol._forecast.memory import SLOW, filter_rates
 from olcontrol._runtime.guard.limits import Limits
 from olcontrol._runtime.guard.rests import make_guard
+from olcontrol._runtime.guard.window import BLOCKS
 from olcontrol._runtime.ports import Ports
 
+GUARD_PACES = 3  # The guard's settling time is at most so many paces, so that its rests end.
+_CARRIED_OVER = [
+    "v",
+    "steps",
+    "saturations",
+    "dither.seed",
+    "dither.sign",
+    "samples.peak",
+    "samples.least",
+    "samples.first",
+    "samples.second",
+    "guard.rests",
+    "guard.outliers.count",
+    "guard.limits.last",
+]
 
-def build(config: Config, learns: bool = True) -> step.AddOnState:
-    """All zero. One that does not learn has no room for rows."""
+
+def build(config: Config, learns: bool = True, ports: Ports | None = None) -> step.AddOnState:
+    """All zero, but for any ``ports`` given. One that does not learn has no room for rows."""
     p, m, count = len(config.outputs), len(config.inputs), config.forecast
-    features, settling = (count + m) * config.size, config.settling
+    features, pace, longest = config.features, config.pace, config.dead_times.max()
+    settling = min(config.settling_samples, GUARD_PACES * pace)
     limits = Limits(m=m, p=p, authority=config.authority, envelope=config.envelope)
     return step.AddOnState(
-        ports=Ports(p=p, m=m, k=config.signals),
+        ports=ports or Ports(p=p, m=m, k=config.signals),
         samples=Samples(
-            count=count, size=config.size, features=features, longest_gap=config.settling
+            count=count, size=config.size, features=features, longest_gap=config.settling_samples
         ),
-        guard=make_guard(limits, count, settling, onset=settling, fade=1, ramp=2 * settling),
-        phases=phases.Phases(settling=settling),
+        guard=make_guard(limits, count, settling, onset=pace, fade=1, ramp=2 * pace),
+        phases=phases.Phases(pace=pace),
         dither=dither.Dither(m=m),
         harmonics=make_harmonics(config),
+        line=DelayLine(m=m, longest=longest, total=m * longest, delays=config.dead_times),
+        tally=Tally(blocks=BLOCKS * learns, p=p, m=m),
         learns=learns,
+        period=config.period,
+        slews=config.du_max is not None,
+        du_max=np.inf if config.du_max is None else config.du_max,
         p=p,
         m=m,
         size=config.size,
@@ -35,8 +62,19 @@ def build(config: Config, learns: bool = True) -> step.AddOnState:
         slow=SLOW,
         batch=step.BATCH * learns,
         row_length=features + count,
+        record_length=count + 2 * m + 1,
         weighed=max(count, m),
-        rates=filter_rates(config.settling),
+        rates=filter_rates(config.settling_samples),
         Q=config.Q,
         R=config.R,
     )
+
+
+def rebuild(config: Config, old: step.AddOnState) -> step.AddOnState:
+    """For another timing. It listens again, while the last correction fades."""
+    new = build(config, ports=old.ports)
+    for name in _CARRIED_OVER:
+        new.arrays("state")[name][...] = old.arrays("state")[name]
+    newest = old.x[:: old.size] * (np.arange(config.features // config.size) < config.forecast)
+    new.x = np.repeat(newest, new.size)
+    return new

@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from olcontrol import _checks
+from olcontrol._addon.given_model import pulse_responses
 from olcontrol._checks import Array
 from olcontrol._forecast.memory import SLOW, filter_rates, transition
 from olcontrol._runtime.guard import limits
+from olcontrol._runtime.problem import slew_limit
 
 MOST_SIGNALS = 48  # Outputs, inputs and signals together.
 FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
 MOST_HARMONICS, HIGHEST_ORDER = 64, 10_000
-MEMORY = 8000  # Steps, or 25 settling times if that is more.
+MEMORY = 8000  # Samples, or 25 settling times if that is more.
+LEAST_PACE = 50  # Samples. Only a shorter settling time makes the pace less than this.
+MAX_SENSITIVITY = 12.0
 
 
 @dataclass(frozen=True, eq=False)
 class Config:
-    """All that is decided before the first step."""
+    """The arguments, and the two things that are found which change the add-on's parts."""
 
     outputs: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -35,6 +39,40 @@ class Config:
     realtime: bool | None  # None is found from the clock.
     lags: int
     harmonics: tuple[int, ...] = ()  # Their orders, rising.
+    du_max: Array | None = None
+    max_sensitivity: float = MAX_SENSITIVITY
+    model: Array | None = None  # Pulse responses.
+    period: float = 1.0  # The steps from one of the sensor's samples to the next.
+    delays: tuple[int, ...] = ()  # In samples, before each input's memory. Empty if all are zero.
+
+    @property
+    def sample_time(self) -> float | bool:
+        """From one sample to the next."""
+        return self.dt if self.period == 1 else self.dt * self.period
+
+    @property
+    def settling_samples(self) -> int:
+        """The settling time, in samples."""
+        return max(round(self.settling / self.period), FEWEST_STEPS)
+
+    @property
+    def dead_times(self) -> Array:
+        """Of each input, in samples."""
+        return np.array(self.delays or [0] * len(self.inputs))
+
+    @property
+    def pace(self) -> int:
+        """The samples by which listening, measuring and resting are timed.
+
+        What the regression needs is rows, so on a slow loop this is less than a settling time.
+        """
+        rows = max(LEAST_PACE, self.features, *self.delays)
+        return min(self.settling_samples, rows)
+
+    @property
+    def features(self) -> int:
+        """How many values the forecast is made from."""
+        return (self.forecast + len(self.inputs)) * self.size
 
     @property
     def forecast(self) -> int:
@@ -49,7 +87,7 @@ class Config:
     @property
     def transition(self) -> Array:
         """Of one signal's memory."""
-        return transition(self.lags, filter_rates(self.settling))
+        return transition(self.lags, filter_rates(self.settling_samples))
 
     @property
     def weight(self) -> Array:
@@ -58,8 +96,8 @@ class Config:
 
     @property
     def memory(self) -> int:
-        """The time constant, in steps, with which the regression forgets."""
-        return max(MEMORY, 25 * self.settling)
+        """The time constant, in samples, with which the regression forgets."""
+        return max(MEMORY, 25 * self.settling_samples)
 
 
 def configure(
@@ -75,6 +113,9 @@ def configure(
     seed: Any,
     realtime: Any,
     harmonics: Any,
+    du_max: Any,
+    max_sensitivity: Any,
+    model: Any,
 ) -> Config:
     """Check each argument of `attach`."""
     p, m = _count(outputs, "outputs"), _count(inputs, "inputs")
@@ -98,21 +139,40 @@ def configure(
         raise ValueError(f"authority is {authority}; pass the most that may be added, as a number.")
     if not isinstance(realtime, bool | np.bool_ | None):
         raise ValueError(f"realtime is {realtime!r}; pass True or False, or leave it out.")
+    steps = max(round(steps), FEWEST_STEPS)
     return Config(
         _names(outputs, "y"),
         _names(inputs, "u"),
         signals,
         most,
-        max(round(steps), FEWEST_STEPS),
+        steps,
         dt,
         Q,
         R,
         limits.checked_envelope(envelope, Q),
         _checks.count(seed, "seed", least=0) % 2**63,
         None if realtime is None else bool(realtime),
-        int(np.clip(144 // total - 6, 10, 40)),  # As many as keep a solve quick.
+        lags_for(total),
         _orders(harmonics),
+        None if du_max is None else slew_limit(du_max, m),
+        _sensitivity_limit(max_sensitivity),
+        None if model is None else pulse_responses(model, p, m, dt, steps),
     )
+
+
+def lags_for(total: int, period: float = 1.0) -> int:
+    """As many as keep a solve quick, for so many signals in all. A slow sensor needs fewer."""
+    return max(round(min(144 // total - 6, 40) / period), 10)
+
+
+def _sensitivity_limit(given: Any) -> float:
+    limit = _checks.real_array(np.inf if given is None else given, "max_sensitivity", finite=False)
+    if limit.size != 1 or not limit.item() > 1:
+        raise ValueError(
+            f"max_sensitivity is {given!r}; pass one number above 1, as a factor and not in dB, "
+            "or None for no limit."
+        )
+    return float(limit.item())
 
 
 def _orders(harmonics: Any) -> tuple[int, ...]:

@@ -5,23 +5,36 @@ from __future__ import annotations
 import logging
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol import _checks
-from olcontrol._addon import dither, migration, phases, plot, solve, step, storage, worker
-from olcontrol._addon.build import build
+from olcontrol._addon import (
+    dither,
+    margins,
+    migration,
+    phases,
+    plot,
+    solve,
+    step,
+    storage,
+    timing,
+    worker,
+)
+from olcontrol._addon.build import build, rebuild
 from olcontrol._addon.clock import Clock
 from olcontrol._addon.config import Config
-from olcontrol._addon.learned import Batch, Learned
+from olcontrol._addon.learned import Batch, Learned, damped_forecast
 from olcontrol._addon.status import AddOnStatus, read_status
 from olcontrol._checks import Array
 from olcontrol._codegen.part import flattened
 from olcontrol._runtime import archive
 from olcontrol._runtime.controller import LOG, CompiledController
 from olcontrol._runtime.exporting import Exportable
+from olcontrol.linear.margins import Sensitivity
 
 FIRST_BATCH = 16  # Steps from one solve to the next, at first.
 MOST_WAITING = 1024  # Rows kept for a solver that is late.
@@ -38,7 +51,7 @@ class AddOn(CompiledController, Exportable):
         self._config, self._parts = config, build(config)
         self._names = {"y": config.outputs, "applied": config.inputs}
         self._bind()
-        self.reset()
+        self._start()
 
     def _bind(self) -> None:
         super()._bind()
@@ -54,6 +67,11 @@ class AddOn(CompiledController, Exportable):
             arrays = {f"state.{name}": value for name, value in flattened(old).items()}
             archive.restore(_saved_state(parts), migration.from_version_6(arrays, parts))
             parts.ports.running = 1
+            state["_known"] = replace(Learned.nothing(state["_config"]), **vars(state["_known"]))
+            state["_waiting"] = waiting = replace(_empty_batch(parts), rows=state["_waiting"])
+            if job := state["_job"]:
+                batch = replace(waiting, **vars(job.arguments[-1]))
+                state["_job"] = worker.Job(solve.update, state["_config"], state["_known"], batch)
         super().__setstate__(state)
 
     def __repr__(self) -> str:
@@ -127,23 +145,42 @@ class AddOn(CompiledController, Exportable):
         """
         return plot.model(self._config, self._known)
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw the loop's gain and phase, and the error's spectrum before and after.
+    @property
+    def margins(self) -> Sensitivity:
+        """The margins of the present law on the learned loop, broken at the correction.
 
-        ``ax`` is three Axes. Returns the figure without showing it.
+        ``peak`` is the peak sensitivity and ``disk_margin`` the balanced disk margin, for all the
+        inputs at once. They leave out the harmonics, and are no better than the `model`.
+        """
+        return margins.sensitivity(self._config, self._known)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the loop's gain and phase, and the error's spectrum with the law's sensitivity.
+
+        The bands are two standard deviations of the learned response. ``ax`` is three Axes.
+        Returns the figure without showing it.
         """
         return plot.draw(self._config, self._known, ax)
 
     def reset(self) -> None:
         """Forget all that was learned, and listen again."""
+        self._config = timing.at_period(self._config, 1.0)
+        self._parts = build(self._config)
+        self._bind()
+        self._start()
+
+    def _start(self) -> None:
         parts = self._parts
-        parts.clear()
         parts.dither.seed = np.random.default_rng(self._config.seed).integers(1, dither.MODULUS)
-        parts.guard.limits.reach = 1
-        parts.dither.sign, parts.countdown = 1, FIRST_BATCH
+        parts.dither.sign = 1
+        self._learn_anew()
+
+    def _learn_anew(self) -> None:
+        parts = self._parts
+        parts.guard.limits.reach, parts.countdown = 1, self._batch_length()
         parts.samples.theta = np.eye(parts.features)[:: parts.size][: parts.samples.count]
         self._job: worker.Job | None = None
-        self._waiting: Array = parts.rows[:0].copy()
+        self._waiting = _empty_batch(parts)
         self._take_over(Learned.nothing(self._config))
 
     def pause(self) -> None:
@@ -167,6 +204,13 @@ class AddOn(CompiledController, Exportable):
 
         return of_addon(self._parts, self._config, bool(learning))
 
+    def _remarks(self) -> str:
+        found = self.margins
+        return (
+            f".\n   On the learned loop, the law as exported has a peak sensitivity of "
+            f"{found.peak:.3g} and a disk margin of {found.disk_margin:.3g}"
+        )
+
     def _float_fault(self) -> str:
         from olcontrol.firmware.rounding import addon_fault
 
@@ -174,14 +218,16 @@ class AddOn(CompiledController, Exportable):
 
     def _restore(self, arrays: dict[str, Array]) -> None:
         if arrays["version"] == 6:
-            arrays = migration.from_version_6(arrays, self._parts)
+            new = storage.flattened("known", self._known) | {"batch.record": self._waiting.record}
+            new = {key: np.asarray(value) for key, value in (new | {"batch.strikes": 0}).items()}
+            arrays = new | migration.from_version_6(arrays, self._parts)
         archive.restore(_saved_state(self._parts), arrays)
         self._parts.require_in_range()
         self._known = storage.rebuilt("known", self._known, arrays)
         if arrays["version"] == 6 and self._parts.steered.any():
-            self._parts.samples.theta = solve.kernel_forecast(self._config, self._known)
+            self._parts.samples.theta = damped_forecast(self._config, self._known)
         if "batch.rows" in arrays:
-            self._submit(storage.rebuilt("batch", Batch(self._waiting), arrays))
+            self._submit(storage.rebuilt("batch", self._waiting, arrays))
 
     def _report(self, code: int) -> None:
         if code & step.PHASE_CHANGED:
@@ -194,23 +240,44 @@ class AddOn(CompiledController, Exportable):
     def _exchange(self) -> None:
         """Take over the law of the last batch, and hand this batch to the solver."""
         parts, now, guard = self._parts, self._parts.phases, self._parts.guard
-        parts.countdown = min(max(parts.steps // 16, FIRST_BATCH), step.BATCH)
+        parts.countdown = self._batch_length()
         if parts.paused:
             self._clock.begin_batch(parts.steps)
             return
-        rows = np.concatenate([self._waiting, parts.rows[: parts.filled]])[-MOST_WAITING:]
-        parts.filled = 0
+        rows = np.vstack([self._waiting.rows, parts.rows[: parts.filled]])[-MOST_WAITING:]
+        record = np.vstack([self._waiting.record, parts.record[: parts.recorded]])[-MOST_WAITING:]
+        parts.filled = parts.recorded = 0
         realtime = self._clock.end_batch(parts.steps)
         realtime = realtime if self._config.realtime is None else self._config.realtime
         if realtime and self._job and not self._job.future.done():
-            self._waiting = rows
+            self._waiting = Batch(rows, record)
         else:
             if self._job:
                 self._take_over(self._job.future.result())
-            self._waiting = rows[:0]
+            self._waiting = _empty_batch(parts)
             alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
-            self._submit(Batch(rows, now.phase, now.cost, alone, now.restarts, guard.strikes))
+            if not self._follow_timing():
+                counts = now.restarts, guard.strikes
+                self._submit(Batch(rows, record, now.phase, now.cost, alone, *counts))
         self._clock.begin_batch(parts.steps)
+
+    def _batch_length(self) -> int:
+        first = (
+            FIRST_BATCH if self._config.model is None else min(FIRST_BATCH, self._config.pace // 2)
+        )
+        return min(max(int(self._parts.steps / self._config.period) // 16, first), step.BATCH)
+
+    def _follow_timing(self) -> bool:
+        """Start again if the solver has found another sensor's rate or dead time, and say so."""
+        config = timing.as_found(self._config, self._known)
+        if config is self._config:
+            return False
+        message = "Step %d: starting again, with a sample every %.3g steps and dead times of %s."
+        LOG.info(message, self._parts.steps, config.period, config.dead_times)
+        self._config, self._parts = config, rebuild(config, self._parts)
+        super()._bind()
+        self._learn_anew()
+        return True
 
     def _submit(self, batch: Batch) -> None:
         self._job = worker.Job(solve.update, self._config, self._known, batch)
@@ -219,11 +286,15 @@ class AddOn(CompiledController, Exportable):
         parts, self._known = self._parts, known
         parts.dither.size = known.dither
         if known.progress >= 1 and known.restarts == parts.phases.restarts:
-            parts.samples.theta = solve.kernel_forecast(self._config, known)
-            parts.harmonics.table = known.table
+            parts.samples.theta = damped_forecast(self._config, known)
+            parts.harmonics.table, parts.line.K = known.table, known.on_line
             parts.K, parts.steered, parts.phases.measured = known.K, known.effective > 0, 1
             if parts.phases.phase == phases.MEASURING:
                 phases.enter(parts.phases, phases.STEERING)
+
+
+def _empty_batch(parts: step.AddOnState) -> Batch:
+    return Batch(parts.rows[:0].copy(), parts.record[:0].copy())
 
 
 def _saved_state(parts: step.AddOnState) -> dict[str, Any]:
@@ -232,6 +303,7 @@ def _saved_state(parts: step.AddOnState) -> dict[str, Any]:
 
 def restored(arrays: dict[str, Array]) -> AddOn:
     """The add-on that a file holds."""
+    arrays = migration.with_arguments(arrays) if arrays["version"] == 6 else arrays
     addon = AddOn(storage.config_from(arrays))
     addon._restore(arrays)
     return addon

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from olcontrol._addon.config import Config
 from olcontrol._checks import Array
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Part, Vector, setting, state
 
 MODULUS = 2147483647  # Of Park and Miller's generator.
-LEAK, REVERSALS = 8.0, 12.0  # Of the ramps, in a settling time.
-LARGEST_RAMP = 2.0  # Authorities in a settling time.
+LEAK, REVERSALS = 8.0, 12.0  # Of the ramps, in a pace.
+LARGEST_RAMP = 2.0  # Authorities in a pace.
 FIRST, GROWTH = 0.02, 1.4  # Its first size, over the largest; and its growth from solve to solve.
 
 
@@ -34,9 +35,15 @@ def draw(dither: Dither, j: int, reversal: float) -> float:
     return dither.size[j] * dither.sign[j]
 
 
-def largest(authority: Array, settling: int) -> Array:
-    """The largest step of each input."""
-    return LARGEST_RAMP / settling * authority
+def largest(config: Config, factor: Any = 1.0) -> Array:
+    """The largest step of each input, which ``factor`` raises as far as du_max allows."""
+    most = factor * LARGEST_RAMP / config.pace * config.authority
+    return most if config.du_max is None else np.minimum(most, config.du_max / 2)
+
+
+def ramp_poles(pace: int) -> tuple[float, float]:
+    """The ramps have the spectrum of white noise behind these two poles."""
+    return 1 - 2 * min(REVERSALS / pace, 0.5), 1 - LEAK / pace
 
 
 def resized(size: Array, wanted: Array, most: Array) -> Array:
@@ -44,9 +51,9 @@ def resized(size: Array, wanted: Array, most: Array) -> Array:
     return np.minimum(np.clip(wanted, size / 4, GROWTH * size), most)
 
 
-def ramp_costs(response: Any, angles: Array, settling: int, Q: Array, R: Array) -> Array:
+def ramp_costs(response: Any, angles: Array, pace: int, Q: Array, R: Array) -> Array:
     """What ramps of unit size cost on each input, given the loop's response at these angles."""
-    z, kept = np.exp(1j * angles), 1 - 2 * min(REVERSALS / settling, 0.5)
-    power = (1 - kept**2) / np.abs((z - kept) * (z - 1 + LEAK / settling)) ** 2
+    z, (kept, leaked) = np.exp(1j * angles), ramp_poles(pace)
+    power = (1 - kept**2) / np.abs((z - kept) * (z - leaked)) ** 2
     costs = np.einsum("wij,ik,wkj->wj", response.conj(), Q, response).real + np.diag(R)
     return np.asarray(np.trapezoid(power[:, None] * costs, angles, axis=0) / np.pi)

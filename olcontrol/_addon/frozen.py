@@ -17,6 +17,7 @@ LAW = (
     "samples.theta",
     "samples.peak",
     "harmonics.table",
+    "line.K",
     "guard.levels.peak",
     "guard.levels.ceiling",
     "guard.levels.mean",
@@ -32,10 +33,10 @@ def freeze(state: AddOnState, config: Config) -> AddOnState:
         )
     frozen = build(config, learns=False)
     for name, view in frozen.arrays("state").items():
-        if name not in ("rows", "filled", "countdown", "paused"):
+        if view.size and name not in ("filled", "recorded", "countdown", "paused"):
             view[...] = state.arrays("state")[name]
     frozen.phases.measured = 1
-    if frozen.phases.phase == phases.MEASURING:
+    if frozen.phases.phase < phases.STEERING:
         phases.enter(frozen.phases, phases.STEERING)
     return frozen
 
@@ -44,7 +45,7 @@ def at_rest(frozen: AddOnState) -> AddOnState:
     """The same law, with no past. Its correction starts from zero."""
     rested = copy.deepcopy(frozen)
     rested.clear()
-    for name in (*LAW, "guard.limits.usual", "guard.limits.followed"):
+    for name in (*LAW, "samples.least", "guard.limits.usual", "guard.limits.followed"):
         rested.arrays("state")[name][...] = frozen.arrays("state")[name]
     rested.phases.phase, rested.phases.measured = phases.STEERING, 1
     rested.guard.limits.reach, rested.guard.levels.latest = 1, frozen.guard.levels.mean
@@ -58,7 +59,7 @@ def saving(s: AddOnState) -> float:
 
 def trust(s: AddOnState) -> float:
     """The share of the authority that may be used."""
-    share = min(s.phases.timer / (2.0 * s.phases.settling), 1.0)
+    share = min(s.phases.timer / (2.0 * s.phases.pace), 1.0)
     return share if s.phases.phase == phases.STEERING else 0.0
 
 

@@ -17,7 +17,7 @@ LOWEST = 0.5  # Radians in a settling time.
 
 
 def _log_step(config: Config) -> float:
-    return float(np.log(HIGHEST * config.settling / LOWEST) / (BINS - 1))
+    return float(np.log(HIGHEST * config.settling_samples / LOWEST) / (BINS - 1))
 
 
 def make_harmonics(config: Config) -> Harmonics:
@@ -35,8 +35,8 @@ def make_harmonics(config: Config) -> Harmonics:
         orders=orders,
         log_orders=np.log(orders),
         spacing=min(np.diff(np.r_[0, orders]), default=1),
-        rate=RATE / config.settling,
-        log_lowest=np.log(LOWEST / config.settling),
+        rate=RATE / config.settling_samples,
+        log_lowest=np.log(LOWEST / config.settling_samples),
         log_step=_log_step(config),
         authority=config.authority,
     )
@@ -49,7 +49,7 @@ def table(config: Config, fit: Fit, steered: Any) -> Array:
     """
     p, m, spread = len(config.outputs), len(config.inputs), np.linspace(-0.6, 0.6, POINTS)
     places = np.arange(BINS)[:, None] + spread
-    angles = LOWEST / config.settling * np.exp(_log_step(config) * places.ravel())
+    angles = LOWEST / config.settling_samples * np.exp(_log_step(config) * places.ravel())
     G, doubt = uncertain_response(fit, config.transition, np.minimum(angles, np.pi), config.weight)
     G, doubt = G[:, :p].reshape(BINS, POINTS, p, m), doubt.reshape(BINS, POINTS, m)
     precision = 1 / (doubt + 1e-200)

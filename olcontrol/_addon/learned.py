@@ -6,18 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from olcontrol._addon import dither
+from olcontrol._addon import dither, prior
 from olcontrol._addon.config import Config
 from olcontrol._addon.harmonic_gains import make_harmonics
 from olcontrol._checks import Array
+from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Regression
+
+FADING, LEAST_FADING = 4, 200  # Of the damped forecast: in settling times, and in samples.
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Rows (x, z), and the state of the phases and the guard at the end of them."""
+    """The kernel's rows and record, and the state of the phases and the guard at their end."""
 
     rows: Array
+    record: Array
     phase: int = 0
     cost: float = 0.0
     alone: float = 0.0
@@ -30,22 +34,32 @@ class Learned:
     """All that one solve passes to the next."""
 
     sums: Regression
+    model_sums: Regression  # What the given model adds for each row that it counts as.
     theta: Array
     K: Array
+    on_line: Array  # The gain on the corrections that are still in the delay line.
     dither: Array
-    effective: Array  # For each input: 1 if its effect has shown, -1 if it has none, else 0.
-    tried: Array  # Steps for which its dither has been at the largest, with nothing to show.
+    effective: Array  # For each input: 1 if its effect has shown, -1 if it is overdue, else 0.
+    tried: Array  # Samples since its dither reached the largest size, with nothing to show.
     noise_weights: Array
     before: Array  # The latest errors without steering, and with it, for the plot.
     after: Array
     table: Array  # By which the harmonics adapt.
+    record: Array  # The latest samples, as the kernel recorded them.
+    intervals: Array  # The latest numbers of steps from one sample to the next.
+    delays: Array  # If these two differ from those of the Config, the add-on is built anew.
+    period: float = 1.0
+    unsearched: int = 0  # Samples since the last search for a dead time.
+    trust: float = 0.0  # A factor on the weight of the given model.
+    alone: float = 0.0  # What the loop costs alone, which scales that weight.
     level: float = 0.0  # The recent mean of the forecast's squared error.
     caution: float = 1.0  # A factor on the charge for moving v.
+    restraint: float = 1.0  # Another, which holds the law to max_sensitivity.
     reach: float = 1.0  # A factor on the shortest horizon.
     radius: float = 0.0  # The largest magnitude of a pole of the forecast.
     progress: float = 0.0  # Of the measurement. At 1, K is a law to steer by.
-    measured: int = 0  # Steps since the measurement began,
-    steered: int = 0  # and steps of steering since then.
+    measured: int = 0  # Samples since the measurement began,
+    steered: int = 0  # and samples of steering since then.
     restarts: int = 0
     strikes: int = 0
     failed: bool = False  # Whether the last solve did.
@@ -53,19 +67,38 @@ class Learned:
     @classmethod
     def nothing(cls, config: Config) -> Learned:
         """Before the first step."""
-        m, count = len(config.inputs), config.forecast
-        sums = Regression.empty(count, count + m, config.size)
-        gains, errors = (0 * sums.yx, np.zeros((m, len(sums.xx)))), np.zeros((0, len(config.Q)))
-        first = dither.FIRST * dither.largest(config.authority, config.settling)
-        weights = np.diag(config.weight)
+        p, m, count = len(config.outputs), len(config.inputs), config.forecast
         return cls(
-            sums,
-            *gains,
-            first,
-            np.zeros(m),
-            np.zeros(m),
-            weights,
-            errors,
-            errors,
-            make_harmonics(config).table.copy(),
+            sums=Regression.empty(count, count + m, config.size),
+            model_sums=prior.sums(config),
+            theta=np.zeros((count, config.features)),
+            K=np.zeros((m, config.features)),
+            on_line=np.zeros((m, m * config.dead_times.max())),
+            dither=dither.FIRST * dither.largest(config),
+            effective=np.zeros(m),
+            tried=np.zeros(m),
+            noise_weights=np.diag(config.weight),
+            before=np.zeros((0, p)),
+            after=np.zeros((0, p)),
+            table=make_harmonics(config).table.copy(),
+            record=np.zeros((0, count + 2 * m + 1)),
+            intervals=np.zeros(0),
+            delays=config.dead_times,
+            period=config.period,
+            # A model that has the wrong dead time is of no use.
+            trust=float(config.model is not None and config.delays == prior.dead_times(config)),
         )
+
+
+def fading(config: Config) -> int:
+    """The time constant, in samples, that no pole of the damped forecast exceeds."""
+    return max(FADING * config.settling_samples, LEAST_FADING)
+
+
+def damped_forecast(config: Config, known: Learned) -> Array:
+    """The forecast with which the kernel fills in samples, and works out the correction's effect.
+
+    The fit's poles include the disturbance's, which the correction should not reach, but always
+    does a little. So they are made to fade, far more slowly than the loop settles.
+    """
+    return steering.damped(known.theta, config.transition, known.radius, fading(config))

@@ -3,40 +3,74 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from olcontrol._addon import dither
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
+from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.response import frequency_response
 
-LEAST, MOST = 4, 20  # Settling times to measure for: if every effect is clear, and if not.
-CLEAR = 2.0  # Chi-squared for each coefficient of an input.
-SHARE = 1 / 3  # Of the cost, that the dither may cause.
+LEAST, MOST = 4, 20  # Paces to measure for: if every effect is clear, and if not.
+LIKELY, CLEAR = 0.5, 2.0  # Chi-squared for each coefficient of an input.
+SHARE = 1 / 3  # Of the cost, that the dither may cause. While an effect is only likely, all of it.
+PATIENCE, HARDER = 5, 3.0  # After so many paces with nothing to show, the dither may grow so much.
+TRY, FIRST_PAUSE, LONGEST_PAUSE = 20, 80, 320  # Paces. Each pause is twice the one before.
+KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
+
+
+def is_set_aside(config: Config, tried: Array) -> Any:
+    """Whether each input is between two tries, given the samples since its first one began."""
+    paces, pause = tried / config.pace, FIRST_PAUSE
+    aside = np.zeros(len(tried), bool)
+    while pause < LONGEST_PAUSE:
+        aside |= (paces > TRY) & (paces < TRY + pause)
+        paces, pause = paces - TRY - pause, 2 * pause
+    return aside | ((paces > 0) & (paces % (TRY + pause) > TRY))
+
+
+def _samples_sent(config: Config, batch: Batch) -> Array:
+    """For each input, the rows in which it moved. A dither that was not sent is no evidence."""
+    newest = config.size * np.arange(config.forecast, config.forecast + len(config.inputs))
+    return np.count_nonzero(batch.rows[:, newest] != batch.rows[:, newest + 1], axis=0)
+
+
+def _evidence(config: Config, fit: Fit) -> Array:
+    size, count = config.size, config.forecast
+    blocks = (slice(i * size, (i + 1) * size) for i in range(count, count + len(config.inputs)))
+    return np.array([fit.chi_squared(block).mean() / size for block in blocks])
 
 
 def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
-    """An input that shows nothing after MOST settling times of the largest dither is given up."""
-    size, count, steps, settling = config.size, config.forecast, len(batch.rows), config.settling
-    blocks = (slice(i * size, (i + 1) * size) for i in range(count, count + len(config.inputs)))
-    evidence = np.array([fit.chi_squared(block).mean() / size for block in blocks])
-    shown = evidence > 1 + 4 * np.sqrt(2 / (size * count))  # Four standard deviations.
+    """An input that shows nothing is tried harder, then set aside, and later tried again."""
+    evidence, sent, pace = _evidence(config, fit), _samples_sent(config, batch), config.pace
+    shown = evidence > 1 + 4 * np.sqrt(2 / (config.size * config.forecast))  # Four deviations.
     shown |= (known.effective > 0) & (known.progress >= 1)
-    largest = dither.largest(config.authority, settling)
-    tried = known.tried + steps * (~shown & (known.dither >= largest))
-    effective = np.where(shown, 1.0, -1.0 * (tried > MOST * settling))
-    known = replace(known, effective=effective, tried=tried, measured=known.measured + steps)
+    was_aside = is_set_aside(config, known.tried) & (known.effective < 0)
+    counts = ~shown & ((known.tried > 0) | (known.dither >= dither.largest(config)))
+    tried = known.tried + counts * np.where(was_aside, len(batch.rows), sent)
+    effective = np.where(shown, 1.0, -1.0 * (tried > TRY * pace))
+    aside = is_set_aside(config, tried) & ~shown
+    if was_aside.all() and not aside.any():  # The loop may have changed since the last try.
+        known = replace(known, sums=known.sums.faded(KEPT), measured=0)
+    known = replace(known, effective=effective, tried=tried, measured=known.measured + sent.max())
     wanted = np.where(shown, known.dither, np.inf)
     if known.progress < 1:
-        angles = np.geomspace(0.5 / settling, np.pi, 400)
+        angles = np.geomspace(0.5 / pace, np.pi, 400)
         response = frequency_response(known.theta, config.transition, angles)
-        costs = dither.ramp_costs(response, angles, settling, config.weight, config.R) + 1e-250
-        wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
+        costs = dither.ramp_costs(response, angles, pace, config.weight, config.R) + 1e-250
+        shares = np.select([shown, evidence > LIKELY], [SHARE, 1], np.inf)
+        wanted = np.sqrt(shares * (batch.cost + 1e-250) / len(costs)) / np.sqrt(costs)
         # Three rows for each coefficient, at the least.
-        needed = max(3 * len(fit.scale), (LEAST if evidence.min() >= CLEAR else MOST) * settling)
-        progress = min(known.measured / needed, 1.0 if shown.any() else 0.99)
-        known = replace(known, progress=progress)
-    sizes = dither.resized(known.dither, wanted, largest)
-    return replace(known, dither=np.where(effective < 0, 0, sizes))
+        needed = max(3 * config.features, (LEAST if evidence.min() >= CLEAR else MOST) * pace)
+        progress = known.sums.count / pace if known.trust > 0 else known.measured / needed
+        known = replace(known, progress=min(progress, 1.0 if shown.any() else 0.99))
+    wanted = np.where(sent > 0, wanted, known.dither)
+    largest = dither.largest(config, np.where(tried > PATIENCE * pace, HARDER, 1))
+    sizes = np.where(
+        was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest)
+    )
+    return replace(known, dither=np.where(aside, 0, sizes))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
 
 from olcontrol._addon import phases
+from olcontrol._addon.config import Config
 from olcontrol._addon.step import AddOnState
 from olcontrol._checks import Array
 from olcontrol._runtime.guard import levels, rests
@@ -31,7 +33,7 @@ _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Array]:
     """The arrays as version 7 has them. A rest begins again, and the saving is measured anew."""
     state = parts.arrays("state")
-    added = [name for name in state if name.startswith(("guard.", "effect", "phases.heard"))]
+    added = [name for name in state if f"state.{name}" not in arrays]
     resting = arrays["state.phases.phase"] == phases.RESTING
     changed: dict[str, Any] = {name: np.zeros_like(state[name]) for name in added}
     changed |= {name: arrays[f"state.{old}"] for name, old in _MOVED.items()}
@@ -42,6 +44,13 @@ def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Arr
         "guard.resting": int(resting),
         "guard.reason": _REASONS.get(int(arrays["state.phases.reason"]), 0),
     }
-    solver = {"known.strikes": 0, "known.radius": 0.0, "batch.strikes": 0}
-    found = {f"state.{name}": value for name, value in changed.items()} | solver
-    return arrays | {key: np.asarray(value) for key, value in found.items()}
+    return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
+def with_arguments(arrays: dict[str, Array]) -> dict[str, Array]:
+    """The arguments that version 6 lacks have their defaults."""
+    defaults = {
+        field.name: field.default for field in fields(Config) if field.default is not MISSING
+    }
+    found = {name: np.asarray(() if each is None else each) for name, each in defaults.items()}
+    return {f"addon.{name}": value for name, value in found.items()} | arrays

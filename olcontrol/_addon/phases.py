@@ -9,21 +9,21 @@ from olcontrol._runtime.guard import levels, rests
 from olcontrol._runtime.guard.rests import Guard
 
 LISTENING, MEASURING, STEERING, RESTING = 0, 1, 2, 3
-RECENT = 3  # Settling times in the mean cost, by which the dither is sized.
-FALLING = 0.25  # A start-up is not over while the cost falls to this share in a settling time.
+RECENT = 3  # Paces in the mean cost, by which the dither is sized.
+FALLING = 0.25  # A start-up is not over while the cost falls to this share in a pace.
 
 
 class Phases(Part):
     """Costs are y'Qy + v'Rv, per step."""
 
-    settling: int = setting()
+    pace: int = setting()
     phase: int = state(most=RESTING)
     timer: Count = state()  # Steps in this phase.
     measured: int = state(most=1)  # Whether there is a law to steer by.
     restarts: Count = state()  # Rests after which the loop was measured again.
-    cost: float = state()  # Its mean over the last RECENT settling times or so,
+    cost: float = state()  # Its mean over the last RECENT paces or so,
     cost_count: int = state()
-    heard: float = state()  # and while listening, over this settling time
+    heard: float = state()  # and while listening, over this pace
     previous: float = state()  # and the one before.
 
 
@@ -36,16 +36,16 @@ def enter(phases: Phases, phase: int) -> None:
 
 @kernel
 def _listen(phases: Phases, guard: Guard, cost: float) -> None:
-    """Listen for two settling times, and for longer while a start-up dies away."""
-    steps = int((phases.timer - 1) % phases.settling) + 1
+    """Listen for two paces, and for longer while a start-up dies away."""
+    steps = int((phases.timer - 1) % phases.pace) + 1
     phases.heard += (cost - phases.heard) / steps
-    if steps == phases.settling:
+    if steps == phases.pace:
         if phases.heard < FALLING * phases.previous:
             levels.forget(guard.levels)
             guard.age = 0
             phases.cost_count = 0
         elif phases.timer > steps:
-            enter(phases, MEASURING)
+            enter(phases, STEERING if phases.measured else MEASURING)
         phases.previous = phases.heard
 
 
@@ -53,7 +53,7 @@ def _listen(phases: Phases, guard: Guard, cost: float) -> None:
 def advance(phases: Phases, guard: Guard, cost: float, event: int, learning: bool) -> None:
     """Take in the step's cost, and the guard's event. A harmful law is measured again."""
     phases.timer += 1
-    phases.cost_count = min(phases.cost_count + 1, RECENT * phases.settling)
+    phases.cost_count = min(phases.cost_count + 1, RECENT * phases.pace)
     phases.cost += (cost - phases.cost) / phases.cost_count + SMALLEST * SMALLEST
     if phases.phase == LISTENING:
         _listen(phases, guard, cost)

@@ -22,6 +22,7 @@ class Samples(Part):
     longest_gap: int = setting()  # For which the forecast is of any use.
     theta: Matrix = state("count", "features")  # The forecast of z is theta x.
     peak: Vector = state("count")  # Of each one's change in a step, fading.
+    least: Vector = state("count")  # The smallest change so far: a count, if it is quantised.
     first: Vector = state("count")  # The sample before the last,
     second: Vector = state("count")  # and the last.
     gap: int = state()  # Samples dropped in a row.
@@ -49,13 +50,22 @@ def _is_plausible(samples: Samples, wild: Outliers, i: int, value: float, past: 
             past[1] = samples.first[i] if first <= most else past[1]
             past[0] = samples.second[i] if second <= most else past[0]
             samples.peak[i] = max(samples.peak[i], median)
-    plausible = jump <= OUTLIER * samples.peak[i] or samples.gap > 0
+    plausible = jump <= OUTLIER * max(samples.peak[i], samples.least[i]) or samples.gap > 0
     if plausible:
         samples.peak[i] = max(PEAK_MEMORY * samples.peak[i], abs(value - past[0]), SMALLEST)
     samples.first[i] = samples.second[i]
     samples.second[i] = value
     extend_run(wild, i, not plausible and run < MOST_GLITCHES)
     return plausible
+
+
+@kernel
+def follow_counts(samples: Samples) -> None:
+    """Note the smallest change between two samples, so that a sensor's count is no outlier."""
+    for i in range(samples.count):
+        change = abs(samples.second[i] - samples.first[i])
+        if change > 0.0 and (change < samples.least[i] or samples.least[i] == 0.0):
+            samples.least[i] = change
 
 
 @kernel

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from olcontrol._addon import phases
 from olcontrol._addon.config import Config
@@ -10,6 +13,7 @@ from olcontrol._addon.learned import Learned
 from olcontrol._addon.step import AddOnState
 from olcontrol._runtime.guard import rests, window
 
+LIMITING = 0.05  # The authority limits an input that is at it for this share of the recent steps.
 MODES = ("listening", "measuring", "steering", "resting")
 _CAUSES = {
     rests.OUTSIDE: "the error left its envelope",
@@ -42,13 +46,23 @@ class AddOnStatus:
         The share of the loop's own cost that was saved over the last 750 to 1000 steps, or 6 to 8
         settling times if that is longer. It is 0 where that is not known.
     inactive : tuple of str
-        The inputs that showed no effect, and are left at zero.
+        The inputs that have shown no effect. They are left at zero, and tried again now and then.
     saturations : int
         Steps at which a correction was at its authority.
     guard_events : int
         Rests after an alarm. A rest to check the saving, or for lack of one, is none.
     outliers : int
         Samples that were replaced by their forecast.
+    savings : tuple of float
+        The same share for the squared error of each output. It is negative for one that was made
+        worse, and 0 while ``saving`` is not known.
+    limited : tuple of str
+        The inputs that were at their authority for over 5% of those steps. More would save more.
+    dead_time : tuple of float
+        For each input, the time before its memory begins, in the unit of ``dt``. It is a little
+        less than the loop's dead time, and 0 where that is short.
+    sample_time : float
+        The time from one of the sensor's samples to the next, as found.
     """
 
     steps: int
@@ -60,6 +74,10 @@ class AddOnStatus:
     saturations: int
     guard_events: int
     outliers: int
+    savings: tuple[float, ...] = ()
+    limited: tuple[str, ...] = ()
+    dead_time: tuple[float, ...] = ()
+    sample_time: float = 0.0
 
 
 def _reason(now: phases.Phases, cause: str, known: Learned) -> str:
@@ -74,18 +92,40 @@ def _reason(now: phases.Phases, cause: str, known: Learned) -> str:
     return f"Adding a dither, to measure the loop's response{again}.{unseen}"
 
 
+def _savings(state: AddOnState, saving: float) -> tuple[float, ...]:
+    """The model's figure for each output, corrected by the same factor as that for them all."""
+    paid, alone = state.tally.paid.sum(axis=0), state.tally.alone.sum(axis=0)
+    shares = np.ones(len(paid))
+    if saving:
+        totals = state.guard.window.blocks.sum(axis=0)
+        factor = (1 - saving) * totals[window.MODELLED] / (totals[window.PAID] + 1e-250)
+        np.divide(factor * paid, alone, out=shares, where=alone > 0)
+    return tuple((1 - shares).tolist())
+
+
+def _named(names: tuple[str, ...], chosen: Any) -> tuple[str, ...]:
+    return tuple(name for name, each in zip(names, chosen, strict=True) if each)
+
+
 def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatus:
     """Read the status out of the kernel's state and the last solve."""
     now, mode = state.phases, MODES[state.phases.phase]
-    inactive = tuple(name for name, e in zip(config.inputs, known.effective, strict=True) if e < 0)
+    inactive, recent = _named(config.inputs, known.effective < 0), state.guard.window
+    steps = (window.BLOCKS - 1) * recent.length + recent.filled
+    limited = _named(config.inputs, state.tally.at_authority.sum(axis=0) > LIMITING * steps)
+    saving = float(window.saving(recent))
     lines = [_reason(now, _CAUSES.get(state.guard.reason, "of a fault"), known)]
-    if len(inactive) == len(config.inputs):
+    if len(inactive) == len(config.inputs) and not known.dither.any():
         mode, lines = "resting", []
     if inactive:
         lines.append(
-            f"No effect of {', '.join(inactive)} shows in the error, so it is left at zero. Check "
-            "that it is added to the loop, or raise its authority; reset() tries again."
+            f"No effect of {', '.join(inactive)} shows in the error, so it is only tried now and "
+            "then. Check that it is added to the loop, or raise its authority."
         )
+    if limited:
+        lines.append(f"The authority of {', '.join(limited)} limits the saving.")
+    if known.restraint > 1:
+        lines.append("The law is held back by max_sensitivity.")
     if known.failed:
         lines.append("The last solve failed, so the law before it is kept.")
     current = known.restarts == now.restarts
@@ -94,9 +134,13 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
         mode="paused" if state.paused and mode != "resting" else mode,
         reason=" ".join(lines),
         progress=float(known.progress) if current else 0.0,
-        saving=float(window.saving(state.guard.window)),
+        saving=saving,
         inactive=inactive,
         saturations=state.saturations,
         guard_events=state.guard.rests,
         outliers=state.guard.outliers.count,
+        savings=_savings(state, saving),
+        limited=limited,
+        dead_time=tuple((config.sample_time * config.dead_times.astype(float)).tolist()),
+        sample_time=float(config.sample_time),
     )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from olcontrol._addon import dither, harmonics, phases, samples
+from olcontrol._addon import delay_line, dither, harmonics, phases, samples, tally
+from olcontrol._addon.delay_line import DelayLine
 from olcontrol._addon.dither import Dither
 from olcontrol._addon.harmonics import Harmonics
 from olcontrol._addon.phases import Phases
 from olcontrol._addon.samples import Samples
+from olcontrol._addon.tally import Tally
 from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, dot, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Matrix, Part, Vector, scratch, setting, state
@@ -17,7 +19,8 @@ from olcontrol._runtime.ports import OK, Ports
 
 BATCH = 128  # The most steps from one solve to the next.
 BATCH_ENDED, PHASE_CHANGED = 1, 2  # Events, which may come together.
-FADE = 4.0  # Time constants of the fade to zero, in a settling time.
+FADE = 4.0  # Time constants of the fade to zero, in a pace.
+OVERDUE = 1.5  # Periods after which a slow sensor's sample counts as dropped.
 SUDDEN_FADE = 0.125  # Of the authority in a step. A correction that came suddenly goes so too.
 
 
@@ -30,7 +33,11 @@ class AddOnState(Part):
     phases: Phases
     dither: Dither
     harmonics: Harmonics
+    line: DelayLine
+    tally: Tally
     learns: int = setting()  # 0 in frozen firmware.
+    period: float = setting()  # Steps from one of the sensor's samples to the next.
+    slews: int = setting()  # Whether there is a du_max.
     p: int = setting()
     m: int = setting()
     size: int = setting()  # Of one memory.
@@ -39,10 +46,12 @@ class AddOnState(Part):
     slow: int = setting()
     batch: int = setting()
     row_length: int = setting()
+    record_length: int = setting()
     weighed: int = setting()  # The larger of m and the length of z.
     rates: Vector = setting("slow")
     Q: Matrix = setting("p", "p")
     R: Matrix = setting("m", "m")
+    du_max: Vector = setting("m")
     K: Matrix = state("m", "features")
     steered: Vector = state("m")  # 1 for each input whose effect is known.
     x: Vector = state("features")
@@ -50,6 +59,11 @@ class AddOnState(Part):
     v: Vector = state("m")
     rows: Matrix = state("batch", "row_length")  # (x, z), since the last solve began.
     filled: int = state(most="batch")
+    # For every sample: z, the last correction, its dither's sign, and the steps since the last
+    # sample. Those are given as 0 if z was dropped, and as -1 if it was an outlier.
+    record: Matrix = state("batch", "record_length")
+    recorded: int = state(most="batch")
+    waited: int = state()  # Steps since the sensor's last sample.
     countdown: int = state(most="batch")
     paused: int = state(most=1)
     steps: Count = state()
@@ -59,8 +73,23 @@ class AddOnState(Part):
 
 
 @kernel
-def _record(s: AddOnState) -> None:
-    if s.filled < s.batch:
+def _record(s: AddOnState, wild: bool) -> None:
+    """Keep this sample for the solver. It gives a row only if it and the memory are known."""
+    count = s.samples.count
+    if s.recorded < s.batch:
+        sample = s.record[s.recorded]
+        blend(sample[:count], 0.0, 1.0, s.samples.z)
+        for j in range(s.m):
+            newest = s.x[(count + j) * s.size]
+            sample[count + j] = (
+                s.line.sent[j * s.line.longest] if s.line.delays[j] > 0.0 else newest
+            )
+            sample[count + s.m + j] = s.dither.sign[j]
+        sample[count + 2 * s.m] = -1.0 if wild else 0.0 if s.ports.missed else 1.0 * s.waited
+        s.recorded += 1
+    # A new delay line does not hold what was sent before it was made.
+    filling = s.phases.phase == phases.LISTENING and s.phases.timer < s.line.longest
+    if s.filled < s.batch and not s.ports.missed and not filling:
         blend(s.rows[s.filled, : s.features], 0.0, 1.0, s.x)
         blend(s.rows[s.filled, s.features :], 0.0, 1.0, s.samples.z)
         s.filled += 1
@@ -70,22 +99,24 @@ def _record(s: AddOnState) -> None:
 def _correction(s: AddOnState, j: int) -> float:
     """Input j, before the authority limits it."""
     phase = s.phases.phase
-    settling = s.phases.settling
+    pace = s.phases.pace
     if phase == phases.STEERING and s.steered[j] > 0.0:
-        most = min(s.phases.timer / (2.0 * settling), 1.0) * s.guard.limits.authority[j]
+        most = min(s.phases.timer / (2.0 * pace), 1.0) * s.guard.limits.authority[j]
         wanted = -dot(s.K[j], s.x)
+        if s.line.longest > 0:
+            wanted -= dot(s.line.K[j], s.line.sent)
         steering = wanted if abs(wanted) < LARGEST else 0.0
-        if s.phases.timer < 2 * settling:
+        if s.phases.timer < 2 * pace:
             steering = min(max(steering, -most), most)
         return steering if not s.learns or s.paused else steering + dither.draw(s.dither, j, 0.5)
     if phase == phases.RESTING and rests.SUDDEN <= s.guard.reason <= rests.SHAKING:
         most = SUDDEN_FADE * s.guard.limits.authority[j]
         return s.v[j] - min(max(s.v[j], -most), most)
     if not s.learns or s.paused or phase == phases.LISTENING or phase == phases.RESTING:
-        return (1.0 - FADE / settling) * s.v[j]  # A step to zero would upset the loop.
+        return (1.0 - FADE / pace) * s.v[j]  # A step to zero would upset the loop.
     # The dither moves in ramps: large, yet too smooth to saturate the loop's own actuator.
-    kept = (1.0 - dither.LEAK / settling) * s.v[j]
-    return kept + dither.draw(s.dither, j, dither.REVERSALS / settling)
+    kept = (1.0 - dither.LEAK / pace) * s.v[j]
+    return kept + dither.draw(s.dither, j, dither.REVERSALS / pace)
 
 
 @kernel
@@ -122,19 +153,24 @@ def _guard(s: AddOnState, error: Vector) -> int:
     modelled = _cost_alone(s)
     alarm = 0
     if s.phases.phase == phases.STEERING:
-        if levels.may_hide_a_mode(s.guard.levels, s.guard.cost, s.guard.modelled):
+        settled = s.guard.timer > 2 * s.guard.settling  # Until then the recent cost lags.
+        if settled and levels.may_hide_a_mode(s.guard.levels, s.guard.cost, s.guard.modelled):
             alarm = rests.COSTLY
         elif watch.is_sudden(s.guard):
             alarm = rests.SUDDEN
     if limits.is_outside(s.guard.limits, error):
         alarm = rests.OUTSIDE
-    if s.samples.gap > s.phases.settling:
+    if s.samples.gap > s.samples.longest_gap:
         alarm = rests.NO_SAMPLES
     if s.phases.phase == phases.LISTENING and alarm != 0:
         s.phases.timer = 0
         alarm = 0
     alone = s.phases.phase < phases.STEERING
     event = watch.watch(s.guard, cost, modelled, alarm, watch.NOTHING if alone else watch.STEPS)
+    if s.learns:
+        if s.guard.window.filled == 1:
+            tally.begin_block(s.tally)
+        tally.add(s.tally, error, s.alone, s.v, s.guard.limits.authority)
     if alone:
         levels.hear(s.guard.levels, cost, s.guard.cost)
     phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
@@ -153,6 +189,8 @@ def _drop_past(s: AddOnState) -> None:
             s.x[i * s.size + k] = value
     for k in range(s.caused):
         s.effect[k] = 0.0
+    for k in range(s.line.total):
+        s.line.sent[k] = 0.0
     for j in range(s.m):
         s.v[j] = 0.0
         ports.u[j] = 0.0
@@ -165,6 +203,25 @@ def _drop_past(s: AddOnState) -> None:
 
 
 @kernel
+def _is_between_samples(s: AddOnState) -> bool:
+    """A sensor that is slower than the loop sets the rate, and the correction is held meanwhile."""
+    s.waited = min(s.waited + 1, limits.LONGEST)
+    return (
+        s.ports.dropped == 1 and s.period > 1.0 and s.waited < (s.samples.gap + OVERDUE) * s.period
+    )
+
+
+@kernel
+def _take_applied(s: AddOnState) -> None:
+    """Replace the last correction by the one that was really added."""
+    for j in range(s.m):
+        if s.line.longest > 0 and s.line.delays[j] > 0.0:
+            s.line.sent[j * s.line.longest] = s.ports.applied[j]
+        else:
+            _remember_input(s, j, s.ports.applied[j])
+
+
+@kernel
 def law(s: AddOnState) -> int:
     """Take in the error, and set the correction. Return the events."""
     ports = s.ports
@@ -172,13 +229,20 @@ def law(s: AddOnState) -> int:
     if samples.has_moved(s.samples, ports, s.x):
         _drop_past(s)
         return OK
+    if (s.learns or s.period > 1.0) and _is_between_samples(s):
+        blend(ports.u, 0.0, 1.0, s.v)
+        s.steps += 1
+        return OK
     if ports.has_applied and s.steps > 0:
-        for j in range(s.m):
-            _remember_input(s, j, ports.applied[j])
-    if not samples.take(s.samples, s.guard.outliers, ports, s.x) or s.paused:
+        _take_applied(s)
+    measured = samples.take(s.samples, s.guard.outliers, ports, s.x)
+    if not measured or s.paused:
         ports.missed = 1  # Nothing is learned from this step.
-    if s.learns and not ports.missed:
-        _record(s)
+    if s.learns and not s.paused:
+        samples.follow_counts(s.samples)
+        _record(s, not (measured or ports.dropped))
+    if (s.learns or s.period > 1.0) and not ports.dropped:
+        s.waited = 0
     error = s.samples.z[: s.p]
     event = _guard(s, error)
     steering = s.phases.phase == phases.STEERING
@@ -194,10 +258,13 @@ def law(s: AddOnState) -> int:
         authority = s.guard.limits.authority[j]
         limited = limited or abs(wanted) >= authority
         wanted = limits.limited(s.guard.limits, j, wanted, authority, authority)
+        if s.slews:
+            wanted = min(max(wanted, s.v[j] - s.du_max[j]), s.v[j] + s.du_max[j])
         ports.u[j] = wanted if abs(wanted) > 1e-12 * authority + SMALLEST else 0.0
     for j in range(s.m):
         s.v[j] = ports.u[j]
-        _remember_input(s, j, ports.u[j])
+        arrived = delay_line.delayed(s.line, j, s.v[j]) if s.line.longest > 0 else s.v[j]
+        _remember_input(s, j, arrived)
     if s.harmonics.count > 0 and steering and not ports.missed:
         harmonics.adapt(s.harmonics, error, s.v)
     ports.missed = 0

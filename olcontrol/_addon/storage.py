@@ -24,26 +24,32 @@ def flattened(prefix: str, holder: Any) -> dict[str, Any]:
 
 
 def rebuilt(prefix: str, like: Any, arrays: dict[str, Array]) -> Any:
-    """The inverse of `flattened`. An array that is empty in ``like`` may have any length."""
+    """The inverse of `flattened`. An array that has no rows in ``like`` may have any length."""
     found: dict[str, Any] = {}
     for field in fields(like):
         key, old = f"{prefix}.{field.name}", getattr(like, field.name)
         if is_dataclass(old):
             found[field.name] = rebuilt(key, old, arrays)
             continue
-        free = int(np.size(old) == 0)
+        free = int(np.shape(old)[:1] == (0,))
         if arrays[key].shape[free:] != np.shape(old)[free:] or not np.isfinite(arrays[key]).all():
             raise ValueError(f"its {key} has the wrong shape, or is not finite")
-        found[field.name] = np.array(arrays[key], float) if np.ndim(old) else type(old)(arrays[key])
+        found[field.name] = (
+            np.array(arrays[key], old.dtype) if np.ndim(old) else type(old)(arrays[key])
+        )
     return replace(like, **found)
 
 
 def config_from(arrays: dict[str, Array]) -> Config:
     """Checked as the arguments of `attach` are."""
     given = {field.name: arrays[f"addon.{field.name}"].tolist() for field in fields(Config)}
-    given["realtime"] = None if given["realtime"] == [] else given["realtime"]
-    settling, lags = given["settling"], given.pop("lags")
-    config = configure(**given | {"settling": settling * given["dt"]})
-    if not 3 <= lags <= 1000:
-        raise ValueError("its lags are out of range")
-    return replace(config, lags=int(lags), Q=arrays["addon.Q"], R=arrays["addon.R"])
+    given |= {name: None for name in ("realtime", "du_max", "model") if given[name] == []}
+    lags, period, delays = (given.pop(name) for name in ("lags", "period", "delays"))
+    config = configure(**given | {"settling": given["settling"] * given["dt"]})
+    if not (3 <= lags <= 1000 and 1 <= period < np.inf):
+        raise ValueError("its lags or its period are out of range")
+    in_range = all(0 <= each <= 2 * config.settling + lags for each in delays)
+    if not in_range or len(delays) not in (0, len(config.inputs)):
+        raise ValueError("its dead times are out of range")
+    found = replace(config, lags=int(lags), period=float(period), delays=tuple(map(int, delays)))
+    return replace(found, Q=arrays["addon.Q"], R=arrays["addon.R"])

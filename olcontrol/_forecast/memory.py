@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.signal import lfilter
 
 from olcontrol._checks import Array
 from olcontrol._codegen.algebra import BLOCK, SMALLEST
@@ -23,6 +24,15 @@ def transition(lags: int, rates: Array) -> Array:
     for i, rate in enumerate(rates, lags):
         F[i, i - 1 : i + 1] = rate, 1 - rate
     return F
+
+
+def filtered(values: Array, F: Array) -> Array:
+    """Row t is the memory once ``values[t]`` has been pushed, from a memory of zeros."""
+    found = np.empty((len(F), len(values)))
+    found[0] = values
+    for k in range(1, len(F)):
+        found[k] = lfilter([0, F[k, k - 1]], [1, -F[k, k]], found[k - 1])
+    return found.T
 
 
 @kernel

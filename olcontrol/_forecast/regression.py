@@ -33,6 +33,10 @@ class Regression:
         n, strength = signals * size, np.full((outputs, signals), FIRST_STRENGTH)
         return cls(np.zeros((n, n)), np.zeros((outputs, n)), np.zeros(outputs), 0.0, strength)
 
+    def faded(self, keep: float) -> Regression:
+        """With every row weighted by ``keep``."""
+        return self.added(self.xx[:0], self.yx.T[:0], keep)
+
     def added(self, x: Array, y: Array, keep: float) -> Regression:
         """With these rows, after the old ones have been weighted by ``keep``."""
         return Regression(
@@ -68,6 +72,12 @@ def solve(sums: Regression) -> tuple[Fit, Regression]:
     found = [_one_output(xx, yx / scale, yy, sums.count, strength) for yx, yy, strength in rows]
     theta, covariances, noise, strength = map(np.array, zip(*found, strict=True))
     return Fit(scale, theta, covariances, noise), replace(sums, strength=strength)
+
+
+def residuals(sums: Regression, fit: Fit) -> Array:
+    """The sum of each output's squared errors over these rows."""
+    theta = fit.theta / fit.scale
+    return np.asarray(sums.yy + np.sum((theta @ sums.xx - 2 * sums.yx) * theta, axis=1))
 
 
 def _one_output(

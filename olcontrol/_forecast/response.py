@@ -10,7 +10,7 @@ from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 
 
-def _basis(F: Array, angles: Array) -> Any:
+def memory_response(F: Array, angles: Array) -> Any:
     """The response of each entry of a memory to its signal, shape (size, angles)."""
     z = np.exp(1j * angles)
     basis = np.empty((len(F), len(z)), complex)
@@ -19,7 +19,7 @@ def _basis(F: Array, angles: Array) -> Any:
     return basis
 
 
-def _paths(theta: Array, basis: Any) -> tuple[Any, Any]:
+def polynomials(theta: Array, basis: Any) -> tuple[Any, Any]:
     """A and B in A y = B v + noise."""
     p = len(theta)
     paths = np.moveaxis(theta.reshape(p, -1, len(basis)) @ basis, 2, 0)
@@ -28,13 +28,13 @@ def _paths(theta: Array, basis: Any) -> tuple[Any, Any]:
 
 def frequency_response(theta: Array, F: Array, angles: Array) -> Any:
     """At z = exp(i angle), shape (angles, outputs, inputs). F is one signal's transition."""
-    return np.linalg.solve(*_paths(theta, _basis(F, angles)))
+    return np.linalg.solve(*polynomials(theta, memory_response(F, angles)))
 
 
 def uncertain_response(fit: Fit, F: Array, angles: Array, Q: Array) -> tuple[Any, Array]:
     """The response, and to first order the mean of g'Qg for the error g in each of its columns."""
-    basis = _basis(F, angles)
-    A, B = _paths(fit.theta / fit.scale, basis)
+    basis = memory_response(F, angles)
+    A, B = polynomials(fit.theta / fit.scale, basis)
     noise_gain, m = np.linalg.inv(A), B.shape[2]
     G = noise_gain @ B
     signals = np.concatenate([G, np.broadcast_to(np.eye(m), (len(G), m, m))], axis=1)

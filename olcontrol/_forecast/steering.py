@@ -21,6 +21,8 @@ class Steering:
     S: Array  # What it costs to depart from that v.
     noise_weights: Array  # What a unit error in each output's forecast costs, now and later.
     radius: float  # The largest magnitude of a pole of the fit.
+    T: Array  # The scaled memory moves by x' = T (x + into_v v).
+    into_v: Array
 
 
 def recursion(fit: Fit, F: Array) -> tuple[Array, Array, float]:
@@ -89,7 +91,7 @@ def steer(
     P = riccati(A, B, W + moving @ last_v + swinging @ slow_v, own, cross)
     S = own + B.T @ P @ B
     K = np.linalg.solve(S, B.T @ P @ A + cross.T)
-    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius)
+    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius, T, into_v)
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:

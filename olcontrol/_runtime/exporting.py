@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ class Exportable:
     def _float_fault(self) -> str:
         """Why float will not do, or nothing."""
         raise NotImplementedError
+
+    def _remarks(self) -> str:
+        """What the header adds to its first sentence."""
+        return ""
 
     def _precision(self, form: Any, precision: str | None) -> tuple[str, str]:
         """The precision to use, and why it is double if that was not asked for."""
@@ -39,6 +44,7 @@ class Exportable:
             raise ValueError(f"learning is {learning!r}; pass True or False.")
         check_name(name)
         form = self._form(learning)
+        form = replace(form, about=form.about + self._remarks())
         return generate(form, name, *self._precision(form, precision))
 
     def export(

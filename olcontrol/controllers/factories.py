@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol._addon import config as addon_config
+from olcontrol._addon import timing
 from olcontrol._addon.controller import AddOn
 from olcontrol._engine.config import FORGETTING, configure
 from olcontrol._engine.controller import FTRLController, ImprovedController
@@ -36,6 +37,9 @@ def attach(
     seed: int = 0,
     realtime: bool | None = None,
     harmonics: Sequence[int] = (),
+    model: Any = None,
+    max_sensitivity: float | None = addon_config.MAX_SENSITIVITY,
+    du_max: ArrayLike | None = None,
 ) -> AddOn:
     """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
 
@@ -71,6 +75,16 @@ def attach(
     harmonics : list of int
         Multiples of an angle with which the disturbance repeats, such as [1, 2, 12]. They are
         learned against the ``angle`` given to `step`, so they stay cancelled as the speed changes.
+    model : control.StateSpace, control.TransferFunction or array_like, optional
+        What you know of the closed loop from the correction to the error: a system, what
+        `identify` returned, or pulse responses of shape (outputs, inputs, time). Sample k of those
+        is the error k steps after a correction of 1 for one step, so sample 0 is zero. The add-on
+        then steers as soon as it has listened, and gives the model up if the loop contradicts it.
+    max_sensitivity : float or None
+        The most that the law's peak sensitivity may be on the learned loop, as a factor. A lower
+        limit gives more margin and saves less. None is no limit.
+    du_max : float or array_like, shape (inputs,), optional
+        The most that each correction changes in one step.
 
     Raises
     ------
@@ -87,7 +101,8 @@ def attach(
     ('steering', True)
     """
     given = authority, settling, dt, Q, R, envelope, signals, seed, realtime, harmonics
-    return AddOn(addon_config.configure(outputs, inputs, *given))
+    config = addon_config.configure(outputs, inputs, *given, du_max, max_sensitivity, model)
+    return AddOn(timing.at_period(config, 1.0))
 
 
 def design(

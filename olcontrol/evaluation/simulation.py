@@ -167,9 +167,9 @@ def _runner(controller: Any, plant: Plant, signals: int) -> Callable[..., bool]:
 
 def _run_compiled(controller: CompiledController, loop: ClosedLoop, w: Array, *rest: Array) -> bool:
     advance = jit.kernel_entry(run_loop, RUN_LOOP, nogil=True)
-    parts = controller._parts
-    handles = controller._law, *map(jit.handle, (parts, parts.ports, loop))
     while loop.t < len(w):
+        parts = controller._parts  # An add-on makes new ones when it finds a dead time.
+        handles = controller._law, *map(jit.handle, (parts, parts.ports, loop))
         code = advance((*handles, w, *rest))
         if code == BAD_SAMPLE:
             return False

@@ -101,6 +101,9 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
         )
     law = frozen_addon.freeze(state, config)
     sizes = [law.p, config.signals, config.lags, config.settling, config.dt, config.harmonics]
+    # Only what is in use counts, so that a law of format version 6 still fits.
+    timing = [config.period, config.dead_times] * (config.period > 1 or any(config.delays))
+    slew = [] if config.du_max is None else [config.du_max]
     return Form(
         "a frozen add-on. y is the loop's error, and u the correction",
         law,
@@ -121,5 +124,5 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
         _GUARD_EVENTS,
         frozen_addon.at_rest(law),
         frozen_addon.LAW,
-        [*sizes, config.authority, config.envelope, config.Q, config.R],
+        [*sizes, config.authority, config.envelope, config.Q, config.R, *timing, *slew],
     )

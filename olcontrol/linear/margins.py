@@ -14,7 +14,9 @@ from olcontrol.linear.plant import Plant
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """S = inv(I + P K), from a disturbance on the outputs to the outputs.
+    """The sensitivity S = inv(I + L) of a loop L, and its margins.
+
+    `compare` breaks the loop at the plant's outputs, and an add-on at its correction.
 
     Attributes
     ----------
@@ -25,7 +27,7 @@ class Sensitivity:
     peak : float
         The largest gain; infinite if the loop is unstable.
     disk_margin : float
-        The balanced disk margin, 1 / max mu(S - I/2), for all outputs at once; 0 if unstable.
+        The balanced disk margin, 1 / max mu(S - I/2), for all channels at once; 0 if unstable.
     """
 
     frequency: Array = field(repr=False)

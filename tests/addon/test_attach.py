@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 import olcontrol
-from olcontrol._addon import solve, worker
+from olcontrol._addon import law, worker
 
 LOOP = control.ss(control.tf([0.05, 0.04], [1, -1.5, 0.6], 1))
 
@@ -284,7 +284,7 @@ def test_a_solve_that_fails_keeps_the_law_and_shows(monkeypatch):
 
     addon = attach()
     run(plain(addon), hum(1500))
-    monkeypatch.setattr(solve.steering, "steer", fail)
+    monkeypatch.setattr(law.steering, "steer", fail)
     errors, _ = run(plain(addon), d := hum(1000))
     assert "solve failed" in addon.status.reason
     assert share(errors, d, 300) < 0.02
@@ -319,6 +319,9 @@ def test_twelve_outputs_and_twelve_inputs():
         ({"Q": 0}, "Q is zero"),
         ({"R": -1}, "R must be positive semidefinite"),
         ({"envelope": np.nan}, "envelope is nan; pass"),
+        ({"max_sensitivity": 1}, "max_sensitivity is 1; pass"),
+        ({"max_sensitivity": [2, 3]}, "max_sensitivity is .*; pass one number"),
+        ({"du_max": 0}, "du_max is 0; pass"),
         ({"seed": -1}, "seed is -1; pass"),
         ({"realtime": "no"}, "realtime is 'no'; pass"),
     ],

@@ -128,8 +128,7 @@ def end_step(limits: Limits, cost: float, settling: int) -> None:
     limits.used = 0.0
     kept = 0.0 if cost < limits.excused or limits.swung > SWINGS else 1.0 - 1.0 / SWING_STEPS
     limits.swung = kept * limits.swung + SMALLEST
-    limits.shakes *= 0.0 if limits.shakes > SHAKES else 1.0 - 1.0 / SWING_STEPS
-    limits.shakes += SMALLEST
+    limits.shakes = (1.0 - 1.0 / SWING_STEPS) * limits.shakes + SMALLEST
     for j in range(limits.m):
         limits.swings[j] = kept * limits.swings[j] + SMALLEST
         limits.smooth[j] += (limits.last[j] - limits.smooth[j]) / (RUSH_TIME * settling) + SMALLEST

@@ -23,6 +23,9 @@ RARE = 1.0  # Rushes are rare if those that are remembered add up to so many set
 # times their recent mean, and over this share of the loop's own.
 SUDDEN_USE, SUDDEN_RISE, SUDDEN_COST = 0.5, 2.5, 0.03
 CATCHING_UP = 3  # Settling times after a rest, in which the correction may move quickly.
+HARMLESS, LASTING_SHAKES = 0.03, 16.0  # Below this share of the ceiling, it takes so many shakes.
+# With less than this share of the cost left, the model's levels may be too low, by up to so much.
+NEARLY_ALL, MOST_DOUBT = 0.02, 16.0
 REGROWTH = 0.00002  # Of the reach, in each step.
 
 
@@ -57,9 +60,13 @@ def _lower_levels(guard: Guard) -> None:
     sums = guard.window
     steps = BLOCKS * sums.length
     if guard.age >= steps:
-        mean = window.total(sums, MODELLED) / steps
-        ceiling = window.largest(sums, CEILING)
-        levels.lower_to(guard.levels, mean, ceiling, window.largest(sums, PEAK))
+        modelled = window.total(sums, MODELLED)
+        # The more of the cost is cancelled, the further the model extrapolates from what it sees.
+        ratio = NEARLY_ALL * modelled / (window.total(sums, PAID) + SMALLEST * SMALLEST)
+        doubt = min(max(ratio, 1.0), MOST_DOUBT)
+        ceiling = doubt * window.largest(sums, CEILING)
+        peak = doubt * window.largest(sums, PEAK)
+        levels.lower_to(guard.levels, doubt * modelled / steps, ceiling, peak)
 
 
 @kernel
@@ -107,10 +114,17 @@ def is_sudden(guard: Guard) -> bool:
 
 
 @kernel
-def _is_catching_up(guard: Guard) -> bool:
-    """After a rest the error is large, and so are the steps of a law that was not at fault."""
+def _is_shaking(guard: Guard) -> bool:
+    """Whether large steps back and forth are an oscillation.
+
+    They are not if they soon end and cost next to nothing, as when a slide breaks free of friction.
+    After a rest the error is large, and so are the steps of a law that was not at fault.
+    """
     suspect = guard.reason == rests.CHATTER or guard.reason >= rests.SHAKING
-    return guard.timer < CATCHING_UP * guard.settling and guard.reason != 0 and not suspect
+    if guard.timer < CATCHING_UP * guard.settling and guard.reason != 0 and not suspect:
+        guard.limits.shakes = 0.0
+    harmless = guard.cost < HARMLESS * guard.levels.ceiling
+    return guard.limits.shakes > (LASTING_SHAKES if harmless else limits.SHAKES)
 
 
 @kernel
@@ -119,7 +133,7 @@ def _reason_in_step(guard: Guard, cost: float, watched: int) -> int:
         return 0
     if guard.limits.swung > limits.SWINGS:
         return rests.CHATTER
-    if watched == STEPS and guard.limits.shakes > limits.SHAKES and not _is_catching_up(guard):
+    if watched == STEPS and guard.limits.shakes > limits.SHAKES and _is_shaking(guard):
         return rests.SHAKING
     if watched == STEPS and levels.is_costly(guard.levels, cost, guard.cost):
         return rests.COSTLY
@@ -180,6 +194,7 @@ def watch(guard: Guard, cost: float, modelled: float, alarm: int, watched: int) 
     if reason != 0:
         known_already = guard.resting and (reason != rests.OUTSIDE or guard.reason == reason)
         event = 0 if known_already else reason
+        guard.limits.shakes = 0.0
         rests.begin(guard, reason)
     elif guard.resting and guard.wait > 0.0:
         event = rests.wait(guard, cost)

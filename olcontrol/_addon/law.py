@@ -1,0 +1,87 @@
+"""From a fit to the law: what it is charged for, its horizon, and its limit on the sensitivity."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from olcontrol._addon import dead_time, dither, harmonic_gains, margins
+from olcontrol._addon.config import Config
+from olcontrol._addon.learned import Batch, Learned
+from olcontrol._checks import Array
+from olcontrol._forecast import steering
+from olcontrol._forecast.regression import Fit
+
+RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
+SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
+EARLY = 10.0  # Paces of steering for which that charge is higher.
+EFFORT_WEIGHT = 0.3  # The charge for swings with the RMS of the authority, over the same cost.
+MOSTLY_SAVED = 0.02  # If less than this share of the cost is left, effort is charged for less.
+UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
+ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
+FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
+TIGHTER, MOST_TRIES = 2.0, 8  # A law past max_sensitivity is solved again with higher charges.
+MOST_RESTRAINT = 1e4  # If that fails, the next solve begins with them at most so much higher.
+
+
+def horizon(config: Config, known: Learned) -> float:
+    """The time constant of the discount, in samples. It is no longer than the rows can resolve.
+
+    A drift or a tone is a pole of the fit that the inputs should not reach, but always do a little.
+    Over a long horizon LQR would spend a large error on steering the disturbance itself.
+    """
+    resolved = min(known.sums.count / ROWS_PER_STEP, LONGEST)
+    return max(float(resolved), known.reach * max(SHORTEST, config.settling_samples / 2))
+
+
+def _share_left(config: Config, batch: Batch) -> float:
+    """This batch's cost, over that of the loop alone."""
+    errors = batch.rows[:, -config.forecast :]
+    return float(np.sum(errors @ config.weight * errors) / len(errors) / batch.alone)
+
+
+def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learned, Array]:
+    """With the new law. Also returns what a dither of unit size would cost on each input."""
+    unit, steered = batch.alone / len(config.inputs), known.effective > 0
+    gentle = known.caution * (1 + (EARLY / (1 + known.steered / config.pace)) ** 2)
+    # A fixed charge for effort would put a floor under the error, so it falls along with that.
+    left = np.sqrt(min(_share_left(config, batch) / MOSTLY_SAVED, 1.0))
+    rate = RATE_WEIGHT * gentle * unit / config.authority**2
+    if config.du_max is not None:
+        rate = np.maximum(rate, SLEW_WEIGHT * known.caution * unit / config.du_max**2)
+    effort = EFFORT_WEIGHT * left * unit / config.authority**2
+    R = config.R + np.diag(1e6 * rate * ~steered)
+    # The forecast's errors cannot cost more than the loop does.
+    expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
+    uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
+    charges = config.weight, R, known.restraint * rate, known.restraint * effort, uncertainty
+    law = steering.steer(fit, config.transition, *charges, 1 - 1 / horizon(config, known))
+    K, on_line = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
+    known = replace(known, K=steered[:, None] * K / fit.scale, on_line=steered[:, None] * on_line)
+    return replace(known, radius=law.radius, noise_weights=law.noise_weights), np.diag(law.S)
+
+
+def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learned, Array]:
+    """The same, within max_sensitivity. If no charge achieves that, the law is to do nothing."""
+    restraint = max(known.restraint / TIGHTER, 1.0)
+    limit = config.max_sensitivity
+    for tries in range(1, MOST_TRIES + 1):
+        found, prices = _solved(config, replace(known, restraint=restraint), fit, batch)
+        if limit == np.inf or margins.peak(config, found) <= limit:
+            return found, prices
+        restraint *= TIGHTER**tries
+    nothing = replace(found, K=0 * known.K, on_line=0 * known.on_line)
+    return replace(nothing, restraint=min(restraint, MOST_RESTRAINT)), prices
+
+
+def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
+    """Solve for the law, and size the dither to cost a falling share of what is paid now."""
+    known, prices = _held(config, known, fit, batch)
+    steered, early = known.effective > 0, FIRST_SHARE / (1 + known.steered / config.pace / EARLY)
+    share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)
+    wanted = np.sqrt(share * min(batch.cost, batch.alone) / len(prices) / prices)
+    sizes = dither.resized(known.dither, wanted, dither.largest(config))
+    if config.harmonics:
+        known = replace(known, table=harmonic_gains.table(config, fit, steered))
+    return replace(known, dither=np.where(steered, sizes, known.dither))

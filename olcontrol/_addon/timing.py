@@ -1,0 +1,27 @@
+"""The Config for a sensor's rate or for dead times that have been found."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from olcontrol._addon import prior
+from olcontrol._addon.config import Config, lags_for
+from olcontrol._addon.learned import Learned
+
+
+def at_period(config: Config, period: float) -> Config:
+    """For a sample every so many steps, with the dead times of any given model."""
+    lags = lags_for(config.forecast + len(config.inputs), period)
+    config = replace(config, period=period, lags=lags)
+    return replace(config, delays=prior.dead_times(config))
+
+
+def as_found(config: Config, known: Learned) -> Config:
+    """With the solver's timing. It is the same object if nothing has changed."""
+    if known.period != config.period:
+        return at_period(config, known.period)
+    if not np.array_equal(known.delays, config.dead_times):
+        return replace(config, delays=tuple(map(int, known.delays)))
+    return config
