@@ -67,10 +67,10 @@ class AddOn(CompiledController, Exportable):
             arrays = {f"state.{name}": value for name, value in flattened(old).items()}
             archive.restore(_saved_state(parts), migration.from_version_6(arrays, parts))
             parts.ports.running = 1
-            state["_known"] = replace(Learned.nothing(state["_config"]), **vars(state["_known"]))
+            state["_known"] = migration.filled(Learned.nothing(state["_config"]), state["_known"])
             state["_waiting"] = waiting = replace(_empty_batch(parts), rows=state["_waiting"])
             if job := state["_job"]:
-                batch = replace(waiting, **vars(job.arguments[-1]))
+                batch = migration.filled(waiting, job.arguments[-1])
                 state["_job"] = worker.Job(solve.update, state["_config"], state["_known"], batch)
         super().__setstate__(state)
 
@@ -149,8 +149,8 @@ class AddOn(CompiledController, Exportable):
     def margins(self) -> Sensitivity:
         """The margins of the present law on the learned loop, broken at the correction.
 
-        ``peak`` is the peak sensitivity and ``disk_margin`` the balanced disk margin, for all the
-        inputs at once. They leave out the harmonics, and are no better than the `model`.
+        ``peak`` is the peak sensitivity of the worst input, and ``disk_margin`` the balanced disk
+        margin for all inputs at once. They leave out harmonics, and are no better than the `model`.
         """
         return margins.sensitivity(self._config, self._known)
 
@@ -177,11 +177,12 @@ class AddOn(CompiledController, Exportable):
 
     def _learn_anew(self) -> None:
         parts = self._parts
-        parts.guard.limits.reach, parts.countdown = 1, self._batch_length()
+        parts.guard.limits.reach = 1
         parts.samples.theta = np.eye(parts.features)[:: parts.size][: parts.samples.count]
         self._job: worker.Job | None = None
         self._waiting = _empty_batch(parts)
         self._take_over(Learned.nothing(self._config))
+        parts.countdown = self._batch_length()
 
     def pause(self) -> None:
         """Stop learning and dithering. The present law keeps acting, and can still rest."""
@@ -262,10 +263,13 @@ class AddOn(CompiledController, Exportable):
         self._clock.begin_batch(parts.steps)
 
     def _batch_length(self) -> int:
-        first = (
-            FIRST_BATCH if self._config.model is None else min(FIRST_BATCH, self._config.pace // 2)
-        )
-        return min(max(int(self._parts.steps / self._config.period) // 16, first), step.BATCH)
+        """Solves are frequent while the measurement is young, unless nothing is being sent."""
+        config, parts = self._config, self._parts
+        inputs = parts.record[: parts.recorded, config.forecast :][:, : parts.m]
+        if parts.phases.phase != phases.LISTENING and not inputs.any():
+            return min(max(parts.steps // 16, FIRST_BATCH), step.BATCH)
+        first = FIRST_BATCH if config.model is None else min(FIRST_BATCH, config.pace // 2)
+        return min(max((2 * config.pace + self._known.measured) // 16, first), step.BATCH)
 
     def _follow_timing(self) -> bool:
         """Start again if the solver has found another sensor's rate or dead time, and say so."""

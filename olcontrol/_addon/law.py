@@ -18,11 +18,12 @@ SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
 EARLY = 10.0  # Paces of steering for which that charge is higher.
 EFFORT_WEIGHT = 0.3  # The charge for swings with the RMS of the authority, over the same cost.
 MOSTLY_SAVED = 0.02  # If less than this share of the cost is left, effort is charged for less.
-UNCERTAINTY = 5.0  # The forecast's variance counts this many times, since its error persists.
+UNCERTAINTY = 5.0  # The forecast's variance counts once for each of the steps that its error lasts.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
-TIGHTER, MOST_TRIES = 2.0, 8  # A law past max_sensitivity is solved again with higher charges.
-MOST_RESTRAINT = 1e4  # If that fails, the next solve begins with them at most so much higher.
+# A law past max_sensitivity is solved again, with half the last law's factor on the charges for
+# rate and effort, times each of these in turn.
+RESTRAINTS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
 
 
 def horizon(config: Config, known: Learned) -> float:
@@ -54,7 +55,8 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
     R = config.R + np.diag(1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
-    uncertainty = UNCERTAINTY * known.noise_weights * min(1, batch.cost / expected)
+    persists = max(UNCERTAINTY / config.period, 1)
+    uncertainty = persists * known.noise_weights * min(1, batch.cost / expected)
     charges = config.weight, R, known.restraint * rate, known.restraint * effort, uncertainty
     law = steering.steer(fit, config.transition, *charges, 1 - 1 / horizon(config, known))
     K, on_line = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
@@ -64,15 +66,13 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
 
 def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learned, Array]:
     """The same, within max_sensitivity. If no charge achieves that, the law is to do nothing."""
-    restraint = max(known.restraint / TIGHTER, 1.0)
     limit = config.max_sensitivity
-    for tries in range(1, MOST_TRIES + 1):
-        found, prices = _solved(config, replace(known, restraint=restraint), fit, batch)
+    for restraint in np.r_[1, max(known.restraint / 2, 2) * RESTRAINTS]:
+        found, prices = _solved(config, replace(known, restraint=float(restraint)), fit, batch)
         if limit == np.inf or margins.peak(config, found) <= limit:
             return found, prices
-        restraint *= TIGHTER**tries
-    nothing = replace(found, K=0 * known.K, on_line=0 * known.on_line)
-    return replace(nothing, restraint=min(restraint, MOST_RESTRAINT)), prices
+    restraint = max(known.restraint, 2)
+    return replace(found, K=0 * known.K, on_line=0 * known.on_line, restraint=restraint), prices
 
 
 def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:

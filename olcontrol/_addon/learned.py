@@ -90,15 +90,11 @@ class Learned:
         )
 
 
-def fading(config: Config) -> int:
-    """The time constant, in samples, that no pole of the damped forecast exceeds."""
-    return max(FADING * config.settling_samples, LEAST_FADING)
-
-
 def damped_forecast(config: Config, known: Learned) -> Array:
     """The forecast with which the kernel fills in samples, and works out the correction's effect.
 
     The fit's poles include the disturbance's, which the correction should not reach, but always
     does a little. So they are made to fade, far more slowly than the loop settles.
     """
-    return steering.damped(known.theta, config.transition, known.radius, fading(config))
+    steps = max(FADING * config.settling_samples, LEAST_FADING)
+    return steering.damped(known.theta, config.transition, known.radius, steps)

@@ -15,8 +15,8 @@ from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.response import frequency_response
 
 LEAST, MOST = 4, 20  # Paces to measure for: if every effect is clear, and if not.
-LIKELY, CLEAR = 0.5, 2.0  # Chi-squared for each coefficient of an input.
-SHARE = 1 / 3  # Of the cost, that the dither may cause. While an effect is only likely, all of it.
+CLEAR = 2.0  # Chi-squared for each coefficient of an input.
+SHARE = 1 / 3  # Of the cost, that the dither may cause.
 PATIENCE, HARDER = 5, 3.0  # After so many paces with nothing to show, the dither may grow so much.
 TRY, FIRST_PAUSE, LONGEST_PAUSE = 20, 80, 320  # Paces. Each pause is twice the one before.
 KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
@@ -62,8 +62,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         angles = np.geomspace(0.5 / pace, np.pi, 400)
         response = frequency_response(known.theta, config.transition, angles)
         costs = dither.ramp_costs(response, angles, pace, config.weight, config.R) + 1e-250
-        shares = np.select([shown, evidence > LIKELY], [SHARE, 1], np.inf)
-        wanted = np.sqrt(shares * (batch.cost + 1e-250) / len(costs)) / np.sqrt(costs)
+        wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
         # Three rows for each coefficient, at the least.
         needed = max(3 * config.features, (LEAST if evidence.min() >= CLEAR else MOST) * pace)
         progress = known.sums.count / pace if known.trust > 0 else known.measured / needed

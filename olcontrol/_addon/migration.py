@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,11 @@ def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Arr
         "guard.reason": _REASONS.get(int(arrays["state.phases.reason"]), 0),
     }
     return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
+def filled(new: Any, old: Any) -> Any:
+    """The dataclass ``new``, with those of its fields that an unpickled ``old`` has too."""
+    return replace(new, **{name: vars(old)[name] for name in vars(new).keys() & vars(old).keys()})
 
 
 def with_arguments(arrays: dict[str, Array]) -> dict[str, Array]:

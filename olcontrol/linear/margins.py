@@ -23,7 +23,8 @@ class Sensitivity:
     frequency : ndarray
         In hertz, or in cycles per step if there is no period.
     gain : ndarray
-        The largest singular value of S at each.
+        The largest singular value of S at each. For an add-on it is the largest magnitude on
+        the diagonal of S, which breaks one input's loop at a time.
     peak : float
         The largest gain; infinite if the loop is unstable.
     disk_margin : float

@@ -45,8 +45,8 @@ def measured_sensitivity(addon, delay, steps=2048):
 def test_the_margins_are_those_of_the_true_loop(delay, seed):
     addon = learned(seed, delay)[0]
     found, S = addon.margins, measured_sensitivity(addon, delay)
-    assert found.peak == pytest.approx(np.abs(S).max(), rel=0.2)
-    assert found.disk_margin == pytest.approx(1 / np.abs(S - 0.5).max(), rel=0.25)
+    assert 1 / found.peak == pytest.approx(1 / np.abs(S).max(), abs=0.1)  # The distance from -1.
+    assert found.disk_margin == pytest.approx(1 / np.abs(S - 0.5).max(), abs=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -60,13 +60,27 @@ def test_max_sensitivity_holds_the_law_and_costs_some_saving(seed):
     assert "max_sensitivity" not in free.status.reason
 
 
-def test_the_margins_of_two_loops_side_by_side_are_those_of_the_worse():
+def test_the_margins_of_two_inputs_are_those_of_the_true_loop():
     plant = control.append(control.ss(SPINDLE), control.ss(SPINDLE / z**3))
-    addon = olcontrol.attach(2, 2, authority=[3, 30], settling=30, dt=1)
-    olcontrol.simulate(plant, addon, [swell(6000, 0), swell(6000, 1)], E=plant.B / 2)
-    found = addon.margins
-    assert found.peak == pytest.approx(found.gain.max(), rel=0.01)
-    assert 0.5 / found.peak < found.disk_margin < 2
+    plant, steps = plant * np.array([[1, 0.5], [-0.3, 1]]), 2048
+    addon = olcontrol.attach(2, 2, authority=3, settling=30, dt=1)
+    d = [0.4 * swell(6000, seed) + 0.02 * noise(6000, seed) for seed in (0, 1)]
+    olcontrol.simulate(plant, addon, d, E=plant.B)
+    addon.pause()
+
+    def total(pulse):
+        loads = 0.3 * np.sin(0.1 * np.arange(500 + steps)) + np.outer(
+            pulse, np.eye(1, 500 + steps, 500)
+        )
+        return (olcontrol.simulate(plant, copy.copy(addon), loads, E=plant.B).u + loads)[:, 500:]
+
+    S = np.fft.rfft([total(1e-4 * each) - total([0, 0]) for each in np.eye(2)]).T / 1e-4
+    found, diagonal = addon.margins, np.abs(np.einsum("wjj->wj", S))
+    assert 1 / found.peak == pytest.approx(1 / diagonal.max(), abs=0.1)
+    # The structured singular value lies between the spectral radius and the norm.
+    radius = np.abs(np.linalg.eigvals(S - np.eye(2) / 2)).max()
+    norm = np.linalg.norm(S - np.eye(2) / 2, 2, axis=(1, 2)).max()
+    assert 1 / norm - 0.1 < found.disk_margin < 1 / radius + 0.1
 
 
 def test_there_are_no_margins_before_there_is_a_law():
@@ -101,17 +115,22 @@ def test_the_header_gives_the_margins(tmp_path):
 
 def test_the_saving_of_each_output_is_that_of_a_paired_run():
     plant, steps = control.append(*[control.ss(SPINDLE)] * 2), 5000
-    d = [0.5 * swell(steps, 0), 0.3 * swell(steps, 1) + 0.6 * noise(steps, 1)]
+    d = [0.5 * swell(steps, 0), 0.2 * swell(steps, 1) + 0.6 * noise(steps, 1)]
     addon = olcontrol.attach(2, 2, authority=3, settling=30, dt=1)
-    y, alone = olcontrol.simulate(plant, addon, d).y, control.forced_response(plant, U=d).outputs
+    y, alone = (
+        olcontrol.simulate(plant, addon, d, E=plant.B).y,
+        control.forced_response(plant, U=d).outputs,
+    )
     true = 1 - np.sum(y[:, -1000:] ** 2, axis=1) / np.sum(alone[:, -1000:] ** 2, axis=1)
     assert true[0] - true[1] > 0.3
     assert_allclose(addon.status.savings, true, atol=0.1)
 
 
-@pytest.mark.parametrize(("authority", "limited"), [(3, ()), (0.3, ("u[0]",))])
+@pytest.mark.parametrize(("authority", "limited"), [(3, ()), (0.7, ("u[0]",))])
 def test_the_status_says_when_the_authority_limits_the_saving(authority, limited):
-    status = learned(authority=authority)[0].status
+    addon = olcontrol.attach(1, 1, authority=authority, settling=30, dt=1)
+    spindle(addon.step, np.sin(0.1 * np.arange(3000)))
+    status = addon.status
     assert status.limited == limited
     assert ("authority of u[0] limits" in status.reason) == bool(limited)
 

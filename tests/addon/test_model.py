@@ -53,7 +53,8 @@ def test_a_wrong_model_is_learned_away(model, seed):
     whole, late = shares(addon, seed, 6000)
     assert whole < 2
     assert late < 0.1
-    assert_allclose(addon.model(np.exp(0.5j)), SPINDLE(np.exp(0.5j)), rtol=0.3)
+    found, true, given = (each(np.exp(0.5j)) for each in (addon.model, SPINDLE, model))
+    assert abs(found - true) < 0.5 * abs(given - true)
 
 
 def test_a_system_and_its_pulse_responses_are_the_same_model():

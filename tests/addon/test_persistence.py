@@ -17,8 +17,8 @@ def test_an_input_behind_a_dead_band_is_tried_harder(seed):
     def wiring(t, sent):
         return sent[-1] - np.clip(sent[-1], -0.9, 0.9)
 
-    addon = attach_to_spindle(seed)
-    assert share(addon.step, 0.7 * swell(6000, seed), seed, 4000, wiring=wiring) < 0.6
+    addon, load = attach_to_spindle(seed), np.sin(0.1 * np.arange(6000)) + 0.1 * noise(6000, seed)
+    assert share(addon.step, load, seed, 4000, wiring=wiring) < 0.6
     assert not addon.status.inactive
 
 
@@ -56,7 +56,7 @@ def test_a_dither_that_was_not_sent_is_no_evidence(seed):
     def step(error):
         return addon.step(error, applied=applied)
 
-    assert share(step, 0.7 * swell(4000, seed), seed, 3200, wiring=wiring) < 0.1
+    assert share(step, 0.7 * swell(5500, seed), seed, 4000, wiring=wiring) < 0.1
     assert np.abs(unsent).max() < 0.05  # It has not grown meanwhile.
 
 

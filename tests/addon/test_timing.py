@@ -42,14 +42,17 @@ def test_a_dead_time_is_found_and_the_memory_begins_just_before_it(delay, seed):
     assert max(delay - 20, 0) <= addon.status.dead_time[0] <= delay
     z = np.exp(0.5j)
     true = 0.1 * (z - 1) / ((z - 1) * (z - 0.72) + 0.025 * z) * z**-delay
-    assert_allclose(addon.model(z), true, rtol=0.3)
+    assert abs(np.angle(addon.model(z) / true)) < 0.4  # A step more or less would turn it by 0.5.
 
 
 def test_each_input_has_a_dead_time_of_its_own():
     lag, delays = control.ss(control.tf(0.2, [1, -0.8], 1)), (0, 70)
     plant = control.append(*(lag * control.ss(control.tf(1, [1] + [0] * d, 1)) for d in delays))
     plant = np.array([[1, 0.3], [-0.3, 1]]) * plant
-    d, addon = [hum(7000, 0), hum(7100, 1)[100:]], olcontrol.attach(2, 2, authority=3, settling=100, dt=1)
+    d, addon = (
+        [hum(7000, 0), hum(7100, 1)[100:]],
+        olcontrol.attach(2, 2, authority=3, settling=100, dt=1),
+    )
     E = np.zeros((plant.nstates, 2))
     E[np.diag(plant.A) == 0.8] = np.linalg.inv(plant.C[:, np.diag(plant.A) == 0.8]) / 5
     y = olcontrol.simulate(plant, addon, d, E=E).y

@@ -63,7 +63,8 @@ def _lower_levels(guard: Guard) -> None:
         modelled = window.total(sums, MODELLED)
         # The more of the cost is cancelled, the further the model extrapolates from what it sees.
         ratio = NEARLY_ALL * modelled / (window.total(sums, PAID) + SMALLEST * SMALLEST)
-        doubt = min(max(ratio, 1.0), MOST_DOUBT)
+        # At first it is believed all the same, since the levels may hold a start-up.
+        doubt = min(max(ratio, 1.0), MOST_DOUBT) if guard.age > 3 * steps else 1.0
         ceiling = doubt * window.largest(sums, CEILING)
         peak = doubt * window.largest(sums, PEAK)
         levels.lower_to(guard.levels, doubt * modelled / steps, ceiling, peak)
