@@ -19,7 +19,7 @@ FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
 MOST_HARMONICS, HIGHEST_ORDER = 64, 10_000
 MEMORY = 8000  # Samples, or 25 settling times if that is more.
 LEAST_PACE = 50  # Samples. Only a shorter settling time makes the pace less than this.
-MAX_SENSITIVITY = 12.0
+MAX_SENSITIVITY = 10.0  # On random plants this costs 1% of the mean cost, and 3 costs 14%.
 
 
 @dataclass(frozen=True, eq=False)

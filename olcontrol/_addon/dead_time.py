@@ -42,7 +42,8 @@ def search(config: Config, record: Array) -> Array:
         onset = _onset(errors, _innovations(signs[:, j : j + 1]), config)
         if onset is not None and abs(placed(onset, config.lags) - found[j]) > config.lags // 4:
             found[j] = placed(onset, config.lags)
-    first = max(found.max(), present.max()) + max(config.lags, ORDER)
+    # The two fits are compared only where the inputs' memories of both are full.
+    first = np.argmax(v.any(axis=1)) + max(found.max(), present.max()) + max(config.lags, ORDER)
     rows = np.flatnonzero(marks[first:] > 0) + first
     if np.array_equal(found, present) or len(rows) < 2 * config.features:
         return present
