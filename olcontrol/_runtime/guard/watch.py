@@ -122,10 +122,9 @@ def _is_shaking(guard: Guard) -> bool:
     After a rest the error is large, and so are the steps of a law that was not at fault.
     """
     suspect = guard.reason == rests.CHATTER or guard.reason >= rests.SHAKING
-    if guard.timer < CATCHING_UP * guard.settling and guard.reason != 0 and not suspect:
-        guard.limits.shakes = 0.0
-    harmless = guard.cost < HARMLESS * guard.levels.ceiling
-    return guard.limits.shakes > (LASTING_SHAKES if harmless else limits.SHAKES)
+    returned = guard.timer < CATCHING_UP * guard.settling and guard.reason != 0
+    excused = not suspect if returned else guard.cost < HARMLESS * guard.levels.ceiling
+    return guard.limits.shakes > (LASTING_SHAKES if excused else limits.SHAKES)
 
 
 @kernel
@@ -143,14 +142,15 @@ def _reason_in_step(guard: Guard, cost: float, watched: int) -> int:
 
 @kernel
 def _follow_activity(guard: Guard, watched: int) -> None:
-    """A law may move as it likes when it is new, and after a jump."""
+    """A law may move as it likes when it is new, and after a jump unless it has lately shaken."""
     bounds = guard.limits
     if watched == NOTHING:
         bounds.followed = 0
     elif guard.share == 1.0:
         bounds.followed = min(bounds.followed + 1, LONGEST)
     new = bounds.followed < NEW * guard.settling
-    bounds.adapting = int(new or guard.levels.allowance > 0.0)
+    shook = guard.faults > 0.0 and guard.reason >= rests.SHAKING
+    bounds.adapting = int(new or (guard.levels.allowance > 0.0 and not shook))
     bounds.pace = (1.0 if bounds.adapting else 1.0 / levels.HEARD) / guard.settling
     if guard.resting or not (new or guard.share == 1.0):
         bounds.pace = 0.0
@@ -185,6 +185,8 @@ def watch(guard: Guard, cost: float, modelled: float, alarm: int, watched: int) 
     elif known.since < TRANSIENT * guard.settling:
         measured = max(measured, min(modelled, known.allowance))
     reason = alarm if alarm != 0 else _reason_in_step(guard, cost, watched)
+    if reason == rests.SUDDEN and guard.limits.shakes > 1.0:  # A gust does not go back and forth.
+        reason = rests.SHAKING
     if window.add(guard.window, cost, modelled, measured, guard.modelled):
         reviewed = _review(guard, watched)
         reason = reason if reason != 0 else reviewed
