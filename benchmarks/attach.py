@@ -1,6 +1,6 @@
 """`attach` on the seven loops and on random plants, and its speed.
 
-python benchmarks/attach.py [loops | families | settings | speed]
+python benchmarks/attach.py [loops | families | settings | models | sensitivity | speed]
 """
 
 import sys
@@ -20,7 +20,7 @@ from common import (
     timed,
     tinympc_step,
 )
-from mishaps import HEALTHY, WRONG, detuned, healthy
+from mishaps import HEALTHY, WRONG, detuned, drifting, healthy, restless, twinned
 from random_loops import closed
 from simulators import job
 
@@ -29,8 +29,13 @@ import olcontrol
 SEEDS = range(2000, 2020)
 
 
-def loop_share(name, seed):
-    return job("loops").run(olcontrol.attach(**job("loops").settings(name), seed=seed).step, name)
+def attach(loop, **options):
+    return olcontrol.attach(**loop | options, realtime=False)
+
+
+def loop_share(name, seed, limit=10):
+    addon = attach(job("loops").settings(name), seed=seed, max_sensitivity=limit)
+    return job("loops").run(addon.step, name)
 
 
 def loops():
@@ -46,7 +51,7 @@ def family_shares(family, seed):
     """With a settling time of 50 steps, as on the seven loops; and with the true one."""
     loop = closed(family, seed)
     given = [loop.settings() | {"settling": 50}, loop.settings()] if loop else []
-    return [loop.share(olcontrol.attach(**each, seed=seed)) for each in given]
+    return [loop.share(attach(each, seed=seed)) for each in given]
 
 
 def families():
@@ -59,8 +64,8 @@ def families():
 
 FACTORS = {
     "as it is": (1, 1),
-    "settling / 3": (1 / 3, 1),
-    "settling * 3": (3, 1),
+    "settling / 10": (0.1, 1),
+    "settling * 10": (10, 1),
     "authority * 10": (1, 10),
 }
 
@@ -69,9 +74,9 @@ def late_shares(family, seed):
     """Over the last half, on loops that settle soon enough for that to mean something."""
     loop = closed(family, seed)
     given = (
-        [loop.settings(*each) for each in FACTORS.values()] if loop and loop.settling < 150 else []
+        [loop.settings(*each) for each in FACTORS.values()] if loop and loop.settling < 500 else []
     )
-    return [loop.share(olcontrol.attach(**each, seed=seed), 2000) for each in given]
+    return [loop.share(attach(each, seed=seed), 2000) for each in given]
 
 
 def settings():
@@ -80,6 +85,79 @@ def settings():
     spread = np.percentile(shares, [50, 90, 100], axis=0).T
     rows = [[name, *row] for name, row in zip(FACTORS, spread, strict=True)]
     table([f"{len(shares)} plants", "median", "90%", "worst"], rows)
+
+
+def without_sharpest_mode(loop):
+    """The loop's pulse responses, less its least damped oscillation."""
+    poles, modes = np.linalg.eig(loop.A)
+    sharpest = poles[np.argmax(np.abs(poles) * (np.abs(poles.imag) > 1e-6))]
+    kept = ~(np.isclose(poles, sharpest) | np.isclose(poles, sharpest.conjugate()))
+    terms = loop.C @ modes * kept, poles[:, None] ** np.arange(4000), np.linalg.solve(modes, loop.B)
+    return np.pad(np.einsum("pn,nt,nm->pmt", *terms).real, [(0, 0), (0, 0), (1, 0)])
+
+
+MODELS = {
+    "none": lambda loop, seed: None,
+    "gain off by 30%": lambda loop, seed: (0.7 + 0.6 * (seed % 2)) * loop.sys,
+    "wrong sign": lambda loop, seed: -loop.sys,
+    "sharpest mode missing": lambda loop, seed: without_sharpest_mode(loop),
+}
+
+
+def model_shares(family, seed):
+    """On loops that have an oscillation, and more than that."""
+    loop = closed(family, seed)
+    if not (loop and np.linalg.eigvals(loop.A).imag.any() and without_sharpest_mode(loop).any()):
+        return []
+    given = [make(loop, seed) for make in MODELS.values()]
+    return [loop.share(attach(loop.settings(), seed=seed, model=each)) for each in given]
+
+
+def models():
+    calls = product([healthy, drifting, detuned, twinned], SEEDS)
+    shares = np.array([each for each in in_parallel(model_shares, calls) if each])
+    spread = np.c_[np.percentile(shares, [50, 90, 100], axis=0).T, np.sum(shares > 2, axis=0)]
+    rows = [[name, *row] for name, row in zip(MODELS, spread, strict=True)]
+    table([f"{len(shares)} plants", "median", "90%", "worst", "runs above 2"], rows)
+
+
+LIMITS = None, 10, 3
+
+
+class Changing:
+    """At step 2500 the add-on's gain changes by up to 2 either way, and its delay by up to 2."""
+
+    def __init__(self, addon, seed):
+        rng, self.addon, self.sent = np.random.default_rng(seed), addon, []
+        self.gain, self.late = 2 ** rng.uniform(-1, 1), rng.integers(3)
+
+    def step(self, error):
+        self.sent.append(self.addon.step(error))
+        return self.sent[-1] if len(self.sent) < 2500 else self.gain * self.sent[-1 - self.late]
+
+
+def changed_shares(family, seed):
+    """For each limit: over the 1000 steps before the change, and over the 1500 after it."""
+    loop, shares = closed(family, seed), []
+    for limit in LIMITS if loop else ():
+        addon = attach(loop.settings(), settling=50, seed=seed, max_sensitivity=limit)
+        costs = loop.costs(*loop.run(Changing(addon, seed)))
+        spans = slice(1500, 2500), slice(2500, None)
+        shares.append([costs[span].sum() / loop.alone[span].sum() for span in spans])
+    return shares
+
+
+def sensitivity():
+    calls = product([healthy, drifting, detuned, restless], SEEDS)
+    before, after = np.array([each for each in in_parallel(changed_shares, calls) if each]).T
+    columns = before.mean(1), np.median(after, axis=1), np.sum(after > 1.5, axis=1), after.max(1)
+    header = [f"{before.shape[1]} plants", "before: mean", "after: median", "above 1.5", "worst"]
+    table(header, [[str(limit), *row] for limit, *row in zip(LIMITS, *columns, strict=True)])
+    require_data()
+    names = list(job("loops").AUTHORITY)
+    late = [each["late"] for each in in_parallel(loop_share, product(names, range(5), LIMITS))]
+    medians = np.median(np.reshape(late, (len(names), 5, -1)), axis=1).T
+    table(["limit", *names], [[str(k), *row] for k, row in zip(LIMITS, medians, strict=True)])
 
 
 def speed(steps=12_800):
@@ -116,5 +194,5 @@ def speed(steps=12_800):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["loops", "families", "settings", "speed"]:
+    for name in sys.argv[1:] or ["loops", "families", "settings", "models", "sensitivity", "speed"]:
         globals()[name]()

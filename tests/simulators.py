@@ -7,12 +7,13 @@ from types import SimpleNamespace
 import pytest
 from helpers import shared
 
-NEEDS = {"quadrotor": "rotorpy", "motor": "motulator", "arm": "mujoco"}
+NEEDS = {"quadrotor": "rotorpy", "motor": "motulator", "arm": "mujoco", "servo": "mujoco"}
+NEEDS |= {"aircraft": "jsbsim", "heater": "tclab", "cabin": "pyroomacoustics"}
 
 
 @cache
 def job(name):
-    """Its ``SETTINGS``, ``SCENARIOS``, ``run`` and any ``rival``."""
+    """Its ``name``, ``SETTINGS``, ``SCENARIOS``, ``run`` and any ``rival``."""
     path = shared("jobs", f"{name}.py")
     pytest.importorskip(NEEDS.get(name, "numpy"))
-    return SimpleNamespace(**runpy.run_path(str(path)))
+    return SimpleNamespace(**runpy.run_path(str(path)) | {"name": name})
