@@ -48,7 +48,7 @@ def learned_model(name):
 
 def one_for_each_mode(task, seed):
     given = task.SETTINGS | {"outputs": 1, "inputs": 1, "realtime": False}
-    limits = np.broadcast_to(given.pop("authority"), task.SETTINGS["inputs"])
+    limits, _ = given.pop("authority"), given.pop("independent")
     addons = [olcontrol.attach(**given, authority=a, seed=seed + i) for i, a in enumerate(limits)]
     return lambda error: np.ravel([a.step(e) for a, e in zip(addons, error, strict=True)])
 

@@ -43,8 +43,8 @@ class AddOnStatus:
     progress : float
         How far measuring has got, from 0 to 1.
     saving : float
-        The share of the loop's own cost that was saved over the last 750 to 1000 steps, or 6 to 8
-        settling times if that is longer. It is 0 where that is not known.
+        The share of the loop's own cost that was saved over the last 750 to 1000 samples, or up to
+        8 settling times if that is longer. It is 0 where that is not known.
     inactive : tuple of str
         The inputs that have shown no effect. They are left at zero, and tried again now and then.
     saturations : int

@@ -51,9 +51,9 @@ def attach(
     outputs, inputs : int or list of str
         How many values the error and the correction have, or their names.
     authority : float or array_like, shape (inputs,)
-        The most that it may add to each input.
+        The most that it may add to each input, as a peak.
     settling : float
-        Roughly how long your loop takes to settle, in the unit of ``dt``.
+        Roughly how long your loop takes to settle, dead time included, in the unit of ``dt``.
     dt : float or True
         The time from one step to the next. With True, ``settling`` is in steps.
     Q, R : array_like
