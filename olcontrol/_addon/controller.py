@@ -219,9 +219,8 @@ class AddOn(CompiledController, Exportable):
 
     def _restore(self, arrays: dict[str, Array]) -> None:
         if arrays["version"] == 6:
-            new = storage.flattened("known", self._known) | {"batch.record": self._waiting.record}
-            new = {key: np.asarray(value) for key, value in (new | {"batch.strikes": 0}).items()}
-            arrays = new | migration.from_version_6(arrays, self._parts)
+            arrays = migration.with_solver_defaults(arrays, self._known, self._waiting)
+            arrays = migration.from_version_6(arrays, self._parts)
         archive.restore(_saved_state(self._parts), arrays)
         self._parts.require_in_range()
         self._known = storage.rebuilt("known", self._known, arrays)

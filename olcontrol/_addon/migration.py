@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from olcontrol._addon import phases
+from olcontrol._addon import phases, storage
 from olcontrol._addon.config import Config
 from olcontrol._addon.step import AddOnState
 from olcontrol._checks import Array
@@ -45,6 +45,13 @@ def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Arr
         "guard.reason": _REASONS.get(int(arrays["state.phases.reason"]), 0),
     }
     return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+
+
+def with_solver_defaults(arrays: dict[str, Array], known: Any, batch: Any) -> dict[str, Array]:
+    """What version 6 lacks of the last solve and of the batch in hand is taken from new ones."""
+    new = storage.flattened("known", known) | storage.flattened("batch", batch)
+    del new["batch.rows"]  # Its presence says that there is a batch.
+    return {key: np.asarray(value) for key, value in new.items()} | arrays
 
 
 def filled(new: Any, old: Any) -> Any:

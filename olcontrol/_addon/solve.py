@@ -80,7 +80,8 @@ def _with_record(config: Config, known: Learned, batch: Batch) -> Learned:
     length = max(RECORDED * config.settling_samples, LEAST_RECORDED)
     record, waits = np.vstack([known.record, batch.record])[-length:], batch.record[:, -1]
     intervals = np.r_[known.intervals, waits[waits > 0]][-sensor_rate.KEPT :]
-    period, unsearched = sensor_rate.period(intervals, config.period), known.unsearched + len(waits)
+    period = sensor_rate.period(intervals, config.period, known.measured)
+    unsearched = known.unsearched + len(waits)
     known = replace(known, record=record, intervals=intervals, period=period, unsearched=unsearched)
     possible = config.settling_samples > config.lags // 2 and not config.harmonics
     due = unsearched > SEARCH_AGAIN * len(record) and len(record) > 3 * config.features

@@ -89,14 +89,30 @@ def test_a_slow_sensor_sets_the_rate_and_the_saving_is_true(period):
     assert (np.add(claims, shares) < 1.2).all()
 
 
-def test_it_follows_a_sensor_back_to_the_full_rate_and_reset_forgets_the_timing():
-    addon, load = attach_to_spindle(0), 0.7 * swell(3000, 0)
+def test_a_spell_of_lost_samples_does_not_make_it_start_again():
+    addon, load = attach_to_spindle(0), 0.7 * swell(4000, 0)
+    spindle(addon.step, load)
+    spindle(every(2, addon.step), load[:800])
+    assert (addon.status.sample_time, addon.status.progress) == (1, 1)
+
+
+def test_it_follows_a_sensor_back_to_the_full_rate():
+    shares = []
+    for seed in range(5):
+        addon, load = attach_to_spindle(seed), 0.7 * swell(3000, seed)
+        spindle(every(4, addon.step), load)
+        errors = spindle(addon.step, load)
+        assert addon.status.sample_time == 1
+        shares.append(power(errors, 2000) / power(spindle(no_correction, load), 2000))
+    assert np.median(shares) < 0.05
+
+
+def test_reset_forgets_the_timing():
+    addon, load = attach_to_spindle(0), 0.7 * swell(1500, 0)
     first = spindle(every(4, addon.step), load)
-    errors = spindle(addon.step, load)
-    assert addon.status.sample_time == 1
-    assert power(errors, 2000) < 0.05 * power(spindle(no_correction, load), 2000)
-    spindle(every(4, addon.step), load)
+    assert addon.status.sample_time == 4
     addon.reset()
+    assert addon.status.sample_time == 1
     assert_array_equal(spindle(every(4, addon.step), load), first)
 
 
