@@ -33,7 +33,7 @@ def attach(loop, **options):
     return olcontrol.attach(**loop | options, realtime=False)
 
 
-def loop_share(name, seed, limit=10):
+def loop_share(name, seed, limit=None):
     addon = attach(job("loops").settings(name), seed=seed, max_sensitivity=limit)
     return job("loops").run(addon.step, name)
 

@@ -19,7 +19,6 @@ FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
 MOST_HARMONICS, HIGHEST_ORDER = 64, 10_000
 MEMORY = 8000  # Samples, or 25 settling times if that is more.
 LEAST_PACE = 50  # Samples. Only a shorter settling time makes the pace less than this.
-MAX_SENSITIVITY = 10.0  # On random plants this costs 1% of the mean cost, and 3 costs 14%.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Config:
     lags: int
     harmonics: tuple[int, ...] = ()  # Their orders, rising.
     du_max: Array | None = None
-    max_sensitivity: float = MAX_SENSITIVITY
+    max_sensitivity: float = np.inf
     model: Array | None = None  # Pulse responses.
     period: float = 1.0  # The steps from one of the sensor's samples to the next.
     delays: tuple[int, ...] = ()  # In samples, before each input's memory. Empty if all are zero.

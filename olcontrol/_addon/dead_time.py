@@ -15,6 +15,7 @@ from olcontrol._checks import Array
 from olcontrol._forecast.memory import filtered
 
 ORDER = 12  # Of the autoregressions that whiten the error and the inputs.
+SHORT = 20  # Samples. A dead time within this, and within the plain lags, needs no delay line.
 NEARBY = 33  # Samples over which the size of what they leave is taken.
 CHANCE = 1e-4  # That noise alone gives a candidate, in one search.
 FEE = 2.0  # Twice what noise adds to the squares for each lag and output.
@@ -23,7 +24,7 @@ BETTER = 3.0  # Standard deviations by which a candidate must improve the fit.
 
 def placed(onset: int, lags: int) -> int:
     """Where to begin the memory of an input whose effect begins after so many samples."""
-    return onset - lags // 4 if onset > lags // 2 else 0
+    return onset - lags // 4 if onset > min(lags, SHORT) else 0
 
 
 def search(config: Config, record: Array) -> Array:

@@ -38,7 +38,7 @@ def attach(
     realtime: bool | None = None,
     harmonics: Sequence[int] = (),
     model: Any = None,
-    max_sensitivity: float | None = addon_config.MAX_SENSITIVITY,
+    max_sensitivity: float | None = None,
     du_max: ArrayLike | None = None,
 ) -> AddOn:
     """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
@@ -80,9 +80,9 @@ def attach(
         `identify` returned, or pulse responses of shape (outputs, inputs, time). Sample k of those
         is the error k steps after a correction of 1 for one step, so sample 0 is zero. The add-on
         then steers as soon as it has listened, and gives the model up if the loop contradicts it.
-    max_sensitivity : float or None
+    max_sensitivity : float, optional
         The most that the law's peak sensitivity may be on the learned loop, as a factor. A lower
-        limit gives more margin and saves less. None is no limit.
+        limit gives more margin and saves less. By default there is none.
     du_max : float or array_like, shape (inputs,), optional
         The most that each correction changes in one step.
 

@@ -46,6 +46,7 @@ def test_a_rough_model_pays_sooner_than_none(gain):
     assert told < 0.5 * untold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("model", [-SPINDLE, 5 * SPINDLE, SPINDLE / z**8, SPINDLE / z**35])
 def test_a_wrong_model_is_learned_away(model, seed):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from plain_loops import attach_to_spindle, no_correction, noise, power, spindle, swell
 
+pytestmark = pytest.mark.slow
 SEEDS = range(4)
 
 
