@@ -64,14 +64,23 @@ def test_by_default_such_a_loop_never_waits_for_a_solve(now):
 def test_a_solve_leaves_the_users_blas_threads_alone(monkeypatch):
     seen, update = set(), solve._update
 
+    def blas_threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
     def watched(*arguments):
-        seen.update(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+        seen.update(blas_threads())
         return update(*arguments)
 
+    def finish_queued_solves():
+        worker.Job(int).future.result()
+
+    spindle(attach_to_spindle(0).step, swell(100, 0))  # This loads every BLAS that a solve uses.
+    finish_queued_solves()
     monkeypatch.setattr(solve, "_update", watched)
     with threadpool_limits(2):
-        before = {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+        before = blas_threads()
         spindle(attach_to_spindle(0).step, swell(100, 0))
+        finish_queued_solves()
     assert seen == before
 
 
