@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import re
 from pathlib import Path
 
 import numpy as np
 
-from olcontrol.files.cells import column_kind, has_commas
+from olcontrol.files.cells import column_kind, has_commas, kind_of
 from olcontrol.files.header import split_header
 from olcontrol.files.table import HEAD, Table
 
 _SPACES = r"\s+"
 _ONE_COLUMN = "\x1f"  # A separator that no file uses.
 _COMMA_NUMBER = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_TEXT_LINE = re.compile(r"^[A-Za-z].*", re.MULTILINE)
 _QUOTED = re.compile(r'(?<![^,;|\t\n ])"(?:[^"]|""){0,2000}+"(?![^,;|\t\n ])')
 _COMMENT = re.compile(r"^[ \t]*(?:#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//)[ \t]*(.*)$", re.MULTILINE)
 
@@ -36,12 +38,14 @@ def read_delimited(path: Path, text: str, header: int | None, decimal: str | Non
         line if line.count('"') % 2 == 0 or _holds_numbers(line) else "" for line in head[:5]
     ] + head[5:]
     sizes = [len(_cells(line, separator)) for line in head]
+    events = (line[0] for line in itertools.islice(_TEXT_LINE.finditer(rest), 10_000))
+    widest = max([*sizes, *(min(len(_cells(line, separator)), 100) for line in events)])
     try:
         frame = pd.read_csv(
             io.BytesIO("\n".join([*head, _COMMENT.sub("", rest)]).encode()),
             sep=separator,
             header=None,
-            names=range(max(sizes) + 1),
+            names=range(widest + 1),
             dtype=object,
             na_filter=False,
             skip_blank_lines=False,
@@ -148,7 +152,9 @@ def _cells(line: str, separator: str) -> list[str]:
 def _require_even_rows(table: Table, width: int, separator: str, text: str) -> None:
     """A row with a cell too many or too few would shift its neighbours."""
     for column in range(max(width, 1), len(table.columns)):
-        filled = [bool(cell.strip()) for cell in table.columns[column]]
+        # After a last column of numbers, a text is a remark, and no cell that was pushed along.
+        harmless = ("text",) * (column_kind(table, max(width, 1) - 1) == "number")
+        filled = [bool(c.strip()) and kind_of(c) not in harmless for c in table.columns[column]]
         if any(filled) and not any(table.labels[column]):
             raise ValueError(
                 f"{table.where(filled.index(True))}: this row has more than the usual {width} "

@@ -27,16 +27,30 @@ def split_header(path: Path, grid: Any, lines: Any, header: int | None, line_wor
         start = _first_data_row(path, grid, head, usual, lines)
     if start >= len(grid):
         raise ValueError(f"{path} has no rows of numbers after its header; see --header.")
-    width = (
-        max(c for c in range(grid.shape[1]) if any(map(str.strip, grid[start:, c])) or not c) + 1
-    )
     named = _header_rows(grid[:start], usual)
+    if stray := [r for r in range(start, len(grid)) if _is_stray(grid[r], usual, named)]:
+        notes.append(f"Skipped {len(stray)} {line_word}(s) of text, first at {lines[stray[0]]}.")
+        grid, lines = np.delete(grid, stray, axis=0), np.delete(lines, stray)
+    width = 1 + max(
+        c for c in range(grid.shape[1]) if any(map(str.strip, grid[start:, c])) or not c
+    )
     width = max([width, *(c + 1 for row in named for c, cell in enumerate(row) if cell)])
     labels = [[row[c] for row in named] for c in range(width)]
     table = Table(path, labels, list(grid[start:, :width].T), lines[start:], line_word, notes=notes)
     if len(grid) - start > 1 and any(_TOTAL.fullmatch(tidy(cell)) for cell in grid[-1]):
         table.drop_last_row("is a total")
     return table
+
+
+def _is_stray(row: Any, usual: list[str], named: list[list[str]]) -> bool:
+    """Whether a row among the data is an event, a closing line, or the names again."""
+    if not row[0].lstrip()[:1].isalpha() or (usual[0] not in _DATA and any(row[1:])):
+        return False
+    cells, measured = [tidy(cell) for cell in row], sum(kind in _DATA for kind in usual)
+    if sum(map(bool, cells)) == len(usual) - usual.count("missing") or measured < 2:
+        return cells in named
+    few = 2 * sum(kind_of(cell) in _DATA for cell in cells[1:]) < measured - 1
+    return cells in named or (few and kind_of(cells[0]) != "missing")
 
 
 def _without_empty_rows(grid: Any, lines: Any) -> tuple[Any, Any, list[str]]:

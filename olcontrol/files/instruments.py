@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import re
+import struct
 import warnings
 from pathlib import Path
 
@@ -41,7 +43,13 @@ def read_wave(path: Path) -> Table:
 
     with warnings.catch_warnings(record=True) as caught, reading(path, "WAV file"):
         warnings.simplefilter("always")
-        rate, data = wavfile.read(path)
+        raw = path.read_bytes()
+        at, order = raw.index(b"fmt "), ">" if raw.startswith(b"RIFX") else "<"
+        part = (len(raw) - raw.index(b"data", at) - 8) % struct.unpack_from(
+            order + "H", raw, at + 20
+        )[0]
+        cut = len(raw) < 8 + struct.unpack_from(order + "I", raw, 4)[0]
+        rate, data = wavfile.read(io.BytesIO(raw[: len(raw) - cut * part]))  # In whole frames.
         periods = {"": {"its sample rate": 1 / rate}}
     require_rows(path, len(data))
     values = np.atleast_2d(data.T).astype(float)
@@ -103,7 +111,7 @@ def _labview(path: Path, lines: list[str]) -> Table:
         return [text for text in cells if text.strip()]
 
     steps, starts = (np.array([_number(text) for text in stated(tag)]) for tag in ("Delta_X", "X0"))
-    if len(stated("Time")) == len(starts) and "Absolute" not in header.get("Time_Pref", []):
+    if len(stated("Time")) == len(starts) and not (starts > 1e9).any():  # Unless X0 is a date.
         clocks = [list(map(_number, text.split(":"))) for text in stated("Time")]
         late = np.array([np.polyval(clock, 60) - np.polyval(clocks[0], 60) for clock in clocks])
         starts = starts + (late + 43200) % 86400 - 43200  # X0 counts from each one's time of day.

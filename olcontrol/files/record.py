@@ -130,7 +130,7 @@ def read_columns(
         table = read_log(path, kind, wanted, model_dt, as_logged=time == "none")
     else:
         table = read_table(path, kind, wanted, **spelling)
-        if topics := tags.tagged(table, time, model_dt):
+        if topics := tags.tagged(table, time, model_dt, wanted):
             notes = [*table.notes, "The file has a row for each tag, so each tag is a signal."]
             table, time = (
                 on_one_clock(path, tags.chosen(table, topics, wanted), model_dt, notes),
@@ -213,7 +213,7 @@ def _instants(
         period = table.period(chosen) if counter else None
     if not clock:
         return np.arange(len(table.lines)) * (period or 1.0), period is not None
-    time = stamps.seconds(table, clock, period or dt)
+    time = stamps.seconds(table, clock, period or next(iter(table.stated(chosen).values()), dt))
     sampling.require_increasing(table, time)
     step = sampling.usual_step(time)
     for source, stated in table.stated(chosen).items() if period is None else ():

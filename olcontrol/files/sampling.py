@@ -73,7 +73,8 @@ def require_increasing(table: Table, time: Array) -> None:
         row = int(stalled.argmax()) + 1
         raise ValueError(
             f"{table.where(row)}: time {'repeats' if time[row] == time[row - 1] else 'goes back'}. "
-            "Sort the file, choose --rows, or pass --time none if the rows are evenly spaced."
+            f"Sort the file, keep to --rows {table.skipped + 1}:{table.skipped + row}, or pass "
+            "--time none if the rows are evenly spaced."
         )
 
 

@@ -100,7 +100,8 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if binary := re.search("[\x00\x01]", text):
         line = text.count("\n", 0, binary.start()) + 1
-        damaged = line > 2 and "".join(text[: binary.start()].split()).isprintable()
+        near = text[: binary.start() + 200 * (line <= 2)]  # So early, text must follow it too.
+        damaged = "\n" in near and "".join(near.replace("\0", "").split()).isprintable()
         found = f"{path}, line {line}: found binary data (a NUL byte). Remove it"
         unknown = f"{path} holds binary data of a kind that olcontrol does not read. Convert it"
         raise ValueError(f"{found if damaged else unknown}; olcontrol reads {KINDS}.")

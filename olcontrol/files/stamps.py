@@ -9,7 +9,7 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.files import dates
 from olcontrol.files.cells import Typed, column_kind, numbers, tidy
-from olcontrol.files.sampling import usual_step
+from olcontrol.files.sampling import DRIFT, usual_step
 from olcontrol.files.table import HEAD, Table
 
 _TIME = re.compile(
@@ -34,6 +34,18 @@ def _words(label: str) -> str:
     """The words of a label in lower case: TimeUS and %time_us both give "time us"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
     return " ".join(re.findall(r"[^\W\d_]+", spaced)).lower()
+
+
+def is_named_time(label: str) -> bool:
+    """Whether a column or a channel of this name holds time."""
+    return bool(_TIME.match(_words(label)))
+
+
+def stated_unit(*labels: str) -> float | None:
+    """In seconds, the unit of time that any of these labels names."""
+    words = _words(" ".join(labels).replace("\u00b5", "u")).split()
+    named = (size for unit, size in _UNITS.items() if any(re.fullmatch(unit, w) for w in words))
+    return next(named, None)
 
 
 def time_columns(
@@ -64,7 +76,7 @@ def find_time(table: Table, chosen: list[int], signals: int | None) -> list[int]
         )
     numeric = [c for c, kind in kinds.items() if kind == "number"]
     for c in numeric:
-        if any(_TIME.match(_words(label)) for label in table.labels[c]):
+        if any(map(is_named_time, table.labels[c])):
             return [c]
     short = [c for c in numeric if any(re.match("[tT](?![a-z])", x) for x in table.labels[c])]
     unnamed = len(numeric) > 1 and not any(table.labels[0])
@@ -74,6 +86,8 @@ def find_time(table: Table, chosen: list[int], signals: int | None) -> list[int]
         if len(steps) and np.mean(steps > 0) > 0.9:
             typical = np.median(steps[steps > 0])
             even = np.mean(np.abs(steps - typical) < 0.5 * typical) > 0.8
+            # Where the file states its step, a column with another step is a signal that rises.
+            even = even and all(abs(typical / s - 1) < DRIFT for s in table.stated([c]).values())
             if even or c in short or is_counter(table, c):
                 return [c]
     return []
@@ -114,12 +128,11 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
             return even
     if column in table.clocks or not np.isfinite(time).all() or is_counter(table, column):
         return time
-    words = [word for label in table.labels[column] for word in _words(label).split()]
-    for unit, size in _UNITS.items():
-        if any(re.fullmatch(unit, word) for word in words):
-            return time * size
+    if size := stated_unit(*table.labels[column]):
+        return time * size
+    words = _words(" ".join(table.labels[column]))
     if any(first < time[0] < last for first, last in _SERIAL_DAYS):
-        if _are_days(time, "date" in "".join(words), dt):
+        if _are_days(time, "date" in words, dt):
             table.notes.append(
                 f"By its size, {table.name(column)!r} is a date in days; if not, pass --record-dt."
             )
@@ -129,7 +142,7 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
                 f"{table.name(column)!r} was read as seconds. If it holds a spreadsheet's days, "
                 "pass --record-dt."
             )
-    if unit := _unit_by_size(time, "timestamp" in "".join(words), dt):
+    if unit := _unit_by_size(time, "timestamp" in words.replace(" ", ""), dt):
         table.notes.append(
             f"By its size, {table.name(column)!r} is in {unit}; if not, pass --record-dt."
         )

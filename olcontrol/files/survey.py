@@ -39,14 +39,11 @@ def survey(
 ) -> tuple[list[Signal], list[str]]:
     """The numeric signals, and notes. The keywords are `read_record`'s."""
     path, kind = identify(name)
-    if kind in READERS:
-        notes: list[str] = []
-        topics = read_topics(path, kind, None, notes)
+    table, notes = None if kind in READERS else read_table(path, kind, **spelling), list[str]()
+    topics = tags.tagged(table, time, None, None) if table else read_topics(path, kind, None, notes)
+    if topics or not table:
         found = [_described(n, each.time, held=each.held) for each in topics for n in each.signals]
-        return found, notes
-    table = read_table(path, kind, **spelling)
-    if topics := tags.tagged(table, time, None):
-        return [_described(n, each.time) for each in topics for n in each.signals], table.notes
+        return found, table.notes if table else notes
     numeric = cells.numeric_columns(table)
     table.decimal = table.decimal or cells.decimal_mark(table, numeric)
     clock, found = stamps.time_columns(table, time, [], None), []

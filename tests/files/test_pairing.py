@@ -74,6 +74,36 @@ def test_a_simulator_whose_speed_varies(write_bag):
     assert record.dt == pytest.approx(0.01, rel=1e-3)
 
 
+@pytest.mark.parametrize("ahead", [0, 0.03, 0.4, 1.4, -1.4])
+def test_a_sensor_whose_computer_has_another_clock(ahead, write_bag):
+    def rows(types):
+        for k in range(300):
+            t, value = EPOCH + k * 10**7, types["Vector3"](k, 0, 0)
+            yield "/y", t, types["Vector3Stamped"](header(types, t + int(1e9 * ahead)), value)
+            yield "/u", t + 10**5, value
+            if k < 290:  # This one is on the recorder's clock, and takes 50 ms to arrive.
+                yield "/z", t + 5 * 10**7, types["Vector3Stamped"](header(types, t), value)
+
+    record = read_record(write_bag(rows), columns=["/u/x", "/y/vector.x", "/z/vector.x"])
+    assert_allclose(record.values, [np.arange(290)] * 3, atol=0.02)
+
+
+def test_each_transform_is_timed_by_its_own_header(write_bag):
+    def rows(types):
+        def transform(frame, k):
+            pose = types["Transform"](types["Vector3"](k, 0, 0), types["Quaternion"](0, 0, 0, 1))
+            return types["TransformStamped"](header(types, EPOCH + k * 10**7), frame, pose)
+
+        for k in range(200):
+            yield "/u", EPOCH + k * 10**7, types["Vector3"](k, 0, 0)
+            both = [transform("base", k - 8), transform("tool", k - 3)]
+            yield "/tf", EPOCH + k * 10**7, types["TFMessage"](both)
+
+    names = [f"/tf/transforms[{frame}].transform.translation.x" for frame in ("base", "tool")]
+    record = read_record(write_bag(rows), columns=["/u/x", *names])
+    assert_allclose(record.values, [np.arange(192)] * 3)
+
+
 def test_joints_are_known_by_name(write_bag):
     def rows(types):
         for k in range(100):
@@ -107,7 +137,33 @@ def test_tdms_channels_start_at_their_own_times(tmp_path):
     assert len(u) == 74
 
 
-@pytest.mark.parametrize("starts", ["X0\t0\t1,5", "X0\t0\t0\nTime\t09:59:59\t10:00:00,5"])
+@pytest.mark.parametrize(
+    ("name", "unit", "kind", "step"),
+    [("Time", "ms", float, 0.01), ("Time (us)", "", int, 1e-5), ("time", "min", int, 600)],
+)
+def test_a_tdms_clock_has_the_unit_that_it_states(name, unit, kind, step, tmp_path):
+    from nptdms import ChannelObject, TdmsWriter
+
+    k, wave = np.arange(50), {"wf_increment": 10.0, "wf_xunit_string": unit or "us"}
+    with TdmsWriter(str(tmp_path / "a.tdms")) as out:
+        clock = ChannelObject("g", name, 10 * k.astype(kind), {"unit_string": unit})
+        out.write_segment([clock, ChannelObject("g", "v", k), ChannelObject("h", "w", k, wave)])
+    for signal in "vw":
+        assert read_record(tmp_path / "a.tdms", columns=signal).dt == pytest.approx(step)
+
+
+TIMES = "Time\t09:59:59\t10:00:00,5"
+
+
+@pytest.mark.parametrize(
+    "starts",
+    [
+        "X0\t0\t1,5",
+        f"X0\t0\t0\n{TIMES}",
+        f"Time_Pref\tAbsolute\nX0\t0\t0\n{TIMES}",
+        f"Time_Pref\tAbsolute\nX0\t3823840799\t3823840800,5\n{TIMES}",
+    ],
+)
 def test_labview_channels_start_at_their_own_times(starts, tmp_path):
     head = f"LabVIEW Measurement\t\n{starts}\nDelta_X\t0,5\t0,5\nX_Value\tu\ty\tComment\n"
     (tmp_path / "a.lvm").write_text(head + "".join(f"\t{k}\t{k + 3}\n" for k in range(9)))
@@ -117,10 +173,22 @@ def test_labview_channels_start_at_their_own_times(starts, tmp_path):
     assert read_record(tmp_path / "a.lvm", columns="u").values.shape == (1, 9)
 
 
-def test_ardupilot(tmp_path):
-    def define(code, size, name, layout, columns):
-        return b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", code, size, name, layout, columns)
+def define(code, size, name, layout, columns):
+    return b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", code, size, name, layout, columns)
 
+
+def test_an_old_ardupilot_log_times_its_gps_from_the_start_too(tmp_path):
+    data = define(128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")
+    data += define(1, 11, b"ATT", b"If", b"TimeMS,Pitch")
+    data += define(2, 17, b"GPS", b"IHfI", b"TimeMS,Week,Spd,T")
+    for k in range(50):
+        data += b"\xa3\x95\x01" + struct.pack("<If", 200 * k, k)
+        data += b"\xa3\x95\x02" + struct.pack("<IHfI", 6 * 10**8 + 200 * k, 1850, k, 200 * k)
+    (path := tmp_path / "1.BIN").write_bytes(data)
+    assert_allclose(read_record(path, columns=["Pitch", "Spd"]).values, [np.arange(50)] * 2)
+
+
+def test_ardupilot(tmp_path):
     data = define(128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")
     data += define(1, 44, b"FMTU", b"QBNN", b"TimeUS,FmtType,UnitIds,MultIds")
     data += define(2, 16, b"IMU", b"QBf", b"TimeUS,I,GyrX")
@@ -145,6 +213,15 @@ def test_wav(kind, zero, full, tmp_path):
     wavfile.write(tmp_path / "a.wav", 8000, (zero + full * values.T).astype(kind))
     record = read_record(tmp_path / "a.wav")
     assert (record.values.tolist(), record.dt) == (values.tolist(), 1 / 8000)
+
+
+def test_a_stated_rate_wins_over_a_guess(tmp_path):
+    k = np.arange(200)
+    wavfile.write(tmp_path / "a.wav", 8000, np.c_[10 * k, k % 7].astype("i2"))
+    assert read_record(tmp_path / "a.wav").values.shape == (2, 200)
+    assert read_record(tmp_path / "a.wav", columns=2).dt == 1 / 8000
+    np.savez(tmp_path / "a.npz", time=10 * k, y=k % 7, dt=0.01)  # Its time is in ms.
+    assert read_record(tmp_path / "a.npz", columns="y").dt == pytest.approx(0.01)
 
 
 def test_any_other_binary_file_is_told_what_is_read(tmp_path):

@@ -23,6 +23,7 @@ READERS = {
 }
 # Loggers drop samples. A log is mended unasked, unless gaps of more than
 LONG, LOST = 5, 0.05  # so many steps take this share of its time.
+REPEATS = 0.01  # Of a signal's rows: so many may be lost because they share a time with the next.
 NEAR = 0.25  # Of a step: records so near in time are of the same pass of a loop.
 
 
@@ -78,6 +79,17 @@ def _in_order(topic: Topic) -> Any:
     return len(topic.time) - 1 - np.unique(topic.time[::-1], return_index=True)[1]
 
 
+def _require_one_value(path: Path, name: str, topic: Topic) -> None:
+    """Refuse a signal whose clock is too coarse to tell its rows apart."""
+    order = np.argsort(topic.time, kind="stable")
+    changed = np.abs(np.diff(np.asarray(topic.signals[name], float)[order])) > 0
+    if (count := np.sum(changed & (np.diff(topic.time[order]) == 0))) > 3 + REPEATS * len(order):
+        raise ValueError(
+            f"{path}: time repeats in {count} of the {len(order)} rows of {name!r}, with another "
+            "value. Export it with finer times, or pass --time for a column that has them."
+        )
+
+
 def _step(topic: Topic) -> float:
     return sampling.usual_step(np.unique(topic.time))
 
@@ -107,6 +119,8 @@ def on_one_clock(
 ) -> Table:
     """The clock is that of the slowest topic, or of the one whose step is nearest ``dt``."""
     names = [name for name, _ in signals]
+    for name, topic in signals:
+        _require_one_value(path, name, topic)
     topics = list({topic.name: topic for _, topic in signals}.values())
     moving = [topic for topic in topics if _step(topic) > 0] or topics
     moving = [topic for topic in moving if not topic.held] or moving

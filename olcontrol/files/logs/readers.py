@@ -5,13 +5,16 @@ from __future__ import annotations
 import contextlib
 import io
 import logging
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from olcontrol.files.logs import salvage
 from olcontrol.files.logs.topics import Topic, Wanted, cut_off
+from olcontrol.files.stamps import is_named_time, stated_unit
 
 _SECOND, _UNSET = np.timedelta64(1, "s"), np.datetime64("1904-01-02")  # LabVIEW counts from 1904.
 _WPI_TYPES = {"double": "<f8", "float": "<f4", "int64": "<i8", "boolean": "u1"}
@@ -48,11 +51,11 @@ def read_dataflash(path: Path, wanted: Wanted | None, notes: list[str]) -> list[
     from pymavlink.DFReader import DFReader_binary
 
     rows = defaultdict(list)
-    quiet = io.StringIO()  # It prints what it skips.
     with (
-        contextlib.redirect_stdout(quiet),
-        contextlib.redirect_stderr(quiet),
-        contextlib.closing(DFReader_binary(str(path))) as log,
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.closing(
+            DFReader_binary(str(salvage.whole_dataflash(path, folder, notes)))
+        ) as log,
     ):
         timed = [f.name for f in log.formats.values() if {"TimeUS", "TimeMS"} & {*f.columns}]
         kept = [name for name in timed if wanted is None or wanted(name)]
@@ -60,13 +63,13 @@ def read_dataflash(path: Path, wanted: Wanted | None, notes: list[str]) -> list[
             fields = message.to_dict()
             instance = fields.get(message.fmt.instance_field)
             rows[message.get_type() + (f":{instance}" if instance else "")].append(fields)
-    if "bad header" in quiet.getvalue():
-        notes.append(cut_off(path))
     topics = []
     for name, found in rows.items():
         numeric = [key for key, value in found[0].items() if isinstance(value, int | float)]
         own = {key: np.array([row[key] for row in found], float) for key in numeric}
-        published = own.pop("TimeUS") if "TimeUS" in own else 1e3 * own.pop("TimeMS")
+        # In an old GPS message, TimeMS is the time of the week, and T the time since the start.
+        clock = "TimeUS" if "TimeUS" in own else "T" if {"Week", "T"} <= {*own} else "TimeMS"
+        published = own.pop(clock) * (1 if clock == "TimeUS" else 1e3)
         time = _sampled(published, own.get("SampleUS"))
         topics.append(Topic(name, time, {f"{name}/{key}": each for key, each in own.items()}))
     return topics
@@ -145,13 +148,15 @@ def read_tdms(path: Path, wanted: Wanted | None, notes: list[str]) -> list[Topic
 def _tdms_time(group: Any, channel: Any, notes: list[str]) -> tuple[Any, Any]:
     """The date at which it starts, if that is known, and the seconds from then."""
     rows = np.arange(len(channel), dtype=float)
-    if step := channel.properties.get("wf_increment"):
-        offset = channel.properties.get("wf_start_offset", 0)
-        return channel.properties.get("wf_start_time"), offset + step * rows
-    for other in group.channels():
-        if len(other) == len(rows) > 0 and other.dtype.kind == "M":
+    if step := (own := channel.properties).get("wf_increment"):
+        unit = stated_unit(str(own.get("wf_xunit_string", ""))) or 1
+        return own.get("wf_start_time"), unit * (own.get("wf_start_offset", 0) + step * rows)
+    for other in (each for each in group.channels() if len(each) == len(rows) > 0):
+        if other.dtype.kind == "M":
             return other[0], (other[:] - other[0]) / _SECOND
-        if len(other) == len(rows) and other.name.lower() == "time" and other.dtype.kind == "f":
-            return None, other[:]
+        unit = stated_unit(str(other.properties.get("unit_string", "")), other.name)
+        if is_named_time(other.name) and other.dtype.kind in ("iuf" if unit else "f"):
+            if (np.diff(time := (unit or 1.0) * other[:]) >= 0).all():
+                return None, time
     notes.append(f"Warning: {channel.name} has no times, so its step is 1; see --record-dt.")
     return None, rows

@@ -15,7 +15,9 @@ from olcontrol.files.logs.topics import Topic, Wanted
 
 _WIDEST = 64  # A longer array is an image or a scan, and no signal.
 _NAMES = re.compile(r"[A-Za-z_][A-Za-z0-9_/]*")
-_OTHER_CLOCK = 1e9  # Nanoseconds between a stamp and its arrival.
+# Nanoseconds from a stamp to its arrival, outside which they are on two clocks. No message arrives
+# before it is made, but one topic may have less latency than another that it is compared with.
+_EARLY, _EARLIER_THAN_OTHERS, _LATE = -1e6, -1e8, 1e9
 Message = tuple[str, tuple[str, str], int, bytes]  # Topic, (type, definition), nanoseconds, data.
 
 
@@ -116,10 +118,14 @@ def topics(
                     rows = found[topic, entry]
                     rows.values[name][len(rows.received)] = value
         orders[topic].add(entries)
+        # Each of the transforms in a message has a header of its own.
+        parts = dict(zip(entries, getattr(message, "transforms", ()), strict=False))
+        whole = message if hasattr(message, "header") else next(iter(parts.values()), message)
         for entry in {"", *entries}:
             found[topic, entry].received.append(time)
-            if stamp := getattr(getattr(message, "header", None), "stamp", None):
-                found[topic, entry].stamped.append(stamp.sec * 10**9 + stamp.nanosec)
+            part = parts[entry] if hasattr(parts.get(entry), "header") else whole
+            if hasattr(stamp := getattr(getattr(part, "header", part), "stamp", None), "nanosec"):
+                found[topic, entry].stamped.append(stamp.sec * 10**9 + stamp.nanosec)  # type: ignore[union-attr]
     for topic, seen in orders.items():
         if len(seen - {()}) > 1:  # A position in the arrays then means nothing.
             rows = found[topic, ""]
@@ -138,25 +144,21 @@ def topics(
 def _times(found: list[_Rows]) -> Iterator[Any]:
     """In seconds, on one clock. Stamps are steadier than arrivals, but may be a simulator's.
 
-    Then that is the plant's time, and all arrivals are carried over to it.
+    Then that is the plant's time, and the recorder's clock is carried over to it.
     """
-    stamped = [rows for rows in found if rows.has_stamps]
-    foreign = [
-        r for r in stamped if abs(np.median(np.subtract(r.received, r.stamped))) > _OTHER_CLOCK
-    ]
-    lead = max(foreign, key=lambda rows: len(rows.received), default=None)
+    lags = {id(r): np.median(np.subtract(r.received, r.stamped)) for r in found if r.has_stamps}
+    foreign = {id(r): r for r in found if not _EARLY < lags.get(id(r), 0) < _LATE}
+    lead = max(foreign.values(), key=lambda rows: len(rows.received), default=None)
     start = min((rows.received[0] for rows in found), default=0)
-    origin = lead.stamped[0] if lead else start
     for rows in found:
-        time = 1.0 * (np.array(rows.received) - start)
+        own = rows.stamped if rows.has_stamps and id(rows) not in foreign else rows.received
+        time = 1.0 * (np.array(own) - start)
         if lead:
             arrived = np.array(lead.received) - start
-            time += np.interp(time, arrived, np.array(lead.stamped) - origin - arrived)
-        if rows.has_stamps:
-            stamps = np.array(rows.stamped) - origin
-            if abs(np.median(time - stamps)) > _OTHER_CLOCK:
-                stamps = np.polynomial.Polynomial.fit(stamps - stamps[0], time, 1)(
-                    stamps - stamps[0]
-                )
-            time = stamps
+            time += np.interp(time, arrived, np.array(lead.stamped) - lead.stamped[0] - arrived)
+        if lead and rows.has_stamps:
+            stamps = np.array(rows.stamped) - lead.stamped[0]
+            shared = id(rows) in foreign and _EARLIER_THAN_OTHERS < np.median(time - stamps) < _LATE
+            since = stamps - stamps[0]
+            time = stamps if shared else np.polynomial.Polynomial.fit(since, time, 1)(since)
         yield time / 1e9

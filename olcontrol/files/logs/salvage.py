@@ -1,4 +1,4 @@
-"""Get at the messages of a ROS bag whose recorder never wrote its index."""
+"""Get at the messages of a damaged log, or of a ROS bag whose recorder never wrote its index."""
 
 from __future__ import annotations
 
@@ -9,11 +9,32 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from olcontrol.files.logs.topics import cut_off
+
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _MCAP_END = b"\x02" + struct.pack("<Q", 20) + bytes(20) + _MCAP_MAGIC  # A footer with no summary.
+_ARDUPILOT = b"\xa3\x95"  # Each message begins so, and then gives its type.
 _LONGEST = 2**30  # A record said to be longer is damage.
 
 BagRecord = tuple[dict[bytes, bytes], bytes]
+
+
+def whole_dataflash(path: Path, folder: str, notes: list[str]) -> Path:
+    """A copy of an ArduPilot log without its damaged messages, at which pymavlink would stop."""
+    data, sizes, at, damaged = path.read_bytes(), {0x80: 89}, 0, False
+    last = len(data.rstrip(b"\0\xff"))  # A log from flash is padded to a whole page.
+    with Path(folder, "whole.bin").open("wb") as copy:
+        while 0 <= at < last - 2:
+            end = at + sizes.get(kind := data[at + 2], len(data))
+            # A message that no other follows may have lost its own end.
+            if end <= len(data) and (end >= last - 1 or data.startswith(_ARDUPILOT, end)):
+                copy.write(data[at:end])
+                sizes |= {data[at + 3]: max(data[at + 4], 3)} if kind == 0x80 else {}
+                at = end
+            else:
+                at, damaged = data.find(_ARDUPILOT, at + 1), True
+    notes += [cut_off(path)] * damaged
+    return Path(copy.name)
 
 
 def mend_mcap(source: Path, target: Path) -> None:
