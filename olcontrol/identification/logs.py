@@ -9,6 +9,7 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
+from olcontrol.identification import inactive
 from olcontrol.identification.excitation import CURE
 
 FEWEST_ROWS, MOST_LOGS, MOST_SIGNALS = 100, 8, 16
@@ -45,10 +46,29 @@ def _each_log(values: Any, name: str, names: Names) -> tuple[list[Array], list[s
     return logs, labels
 
 
+def _where_responding(u: list[Array], y: list[Array]) -> tuple[list[Array], list[Array], list[str]]:
+    """The stretches in which the plant responds, each as a log, and a note on any others."""
+    kept = inactive.responding(*(np.vstack([log - log[0] for log in each]) for each in (u, y)))
+    pieces, left_out = [], []
+    for k, own in enumerate(np.split(kept, np.cumsum([len(log) for log in u[:-1]], dtype=int))):
+        for rows in np.split(np.arange(len(own)), np.flatnonzero(np.diff(own)) + 1):
+            if own.all() or (own[rows[0]] and len(rows) >= inactive.FEWEST_ROWS):
+                pieces.append((u[k][rows], y[k][rows]))
+            elif not own[rows[0]]:
+                left_out.append(
+                    f"{rows[0] + 1} to {rows[-1] + 1}" + f" of log {k + 1}" * (len(u) > 1)
+                )
+    note = f"An output does not respond to the inputs in rows {', '.join(left_out)}"
+    if sum(len(each) for each, _ in pieces) < FEWEST_ROWS:
+        raise ValueError(f"{note}, which leaves too few. Log for longer while the plant is free.")
+    notes = [f"{note}, as when the plant is held still. They were left out."] * bool(left_out)
+    return [each for each, _ in pieces], [each for _, each in pieces], notes
+
+
 def joined(
     u: Any, y: Any, inputs: Names, outputs: Names, order: int | None
-) -> tuple[Array, Array, list[str], list[str]]:
-    """u and y with a row a step, and their names. u gains the two inputs of `Log` for each join."""
+) -> tuple[Array, Array, list[str], list[str], list[str]]:
+    """u and y with a row a step, their names, and notes. u gains two inputs for each join."""
     (sent, inputs), (seen, outputs) = _each_log(u, "u", inputs), _each_log(y, "y", outputs)
     if (count := len(inputs) + len(outputs)) > MOST_SIGNALS or len(sent) > MOST_LOGS:
         raise ValueError(
@@ -64,6 +84,8 @@ def joined(
                 *has, fewest
             )
         )
+    sent, seen, notes = _where_responding(sent, seen)
+    rows = [len(log) for log in sent]
     later = np.arange(sum(rows))[:, None] - np.cumsum(rows[:-1], dtype=int)
     joins = np.stack([later == -1, later >= 0], axis=2).reshape(len(later), -1)
     # Each log is moved to the level of all, so that a join is no large jump.
@@ -71,4 +93,4 @@ def joined(
         [log - log.mean(0) + np.vstack(each).mean(0) for log in each] if len(each) > 1 else each
         for each in (sent, seen)
     )
-    return np.hstack([np.vstack(sent), joins]), np.vstack(seen), inputs, outputs
+    return np.hstack([np.vstack(sent), joins]), np.vstack(seen), inputs, outputs, notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +120,7 @@ def identify(
     period = True if dt is True else _checks.positive(dt, "dt")
     if order is not None and (order := _checks.count(order, "order")) > MOST_ORDER:
         raise ValueError(f"order is {order}; pass at most {MOST_ORDER}, or leave it out.")
-    sent, seen, inputs, outputs = logs.joined(u, y, inputs, outputs, order)
+    sent, seen, inputs, outputs, notes = logs.joined(u, y, inputs, outputs, order)
     # These matrices are too small for threads to pay.
     with threadpool_limits(1), progress_bar(_STAGES, progress) as meter:
 
@@ -128,7 +128,10 @@ def identify(
             meter.desc = name
             meter.update(meter.n < _STAGES - 1)
 
-        return _identified(sent, seen, period, order, inputs, outputs, stage)
+        model = _identified(sent, seen, period, order, inputs, outputs, stage)
+    for note in notes:
+        warn(note)
+    return replace(model, notes=model.notes + notes)
 
 
 def _identified(
