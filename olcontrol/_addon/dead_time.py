@@ -12,7 +12,6 @@ from scipy.stats import chi2
 
 from olcontrol._addon.config import Config
 from olcontrol._checks import Array
-from olcontrol._forecast.memory import filtered
 
 ORDER = 12  # Of the autoregressions that whiten the error and the inputs.
 SHORT = 20  # Samples. A dead time within this, and within the plain lags, needs no delay line.
@@ -22,8 +21,14 @@ FEE = 2.0  # Twice what noise adds to the squares for each lag and output.
 BETTER = 3.0  # Standard deviations by which a candidate must improve the fit.
 
 
-def placed(onset: int, lags: int) -> int:
+def is_possible(config: Config) -> bool:
+    """Whether a dead time of up to the settling time could need a delay line."""
+    return config.settling_samples > min(config.first_lags[2], SHORT) and not config.harmonics
+
+
+def placed(onset: int, config: Config) -> int:
     """Where to begin the memory of an input whose effect begins after so many samples."""
+    lags = config.first_lags[2]
     return onset - lags // 4 if onset > min(lags, SHORT) else 0
 
 
@@ -32,29 +37,29 @@ def search(config: Config, record: Array) -> Array:
 
     The error is correlated with the dither alone, since the rest of the correction is feedback.
     """
-    present, m = config.dead_times, len(config.inputs)
-    z, v, signs, marks = np.split(record, np.cumsum([config.forecast, m, m]), axis=1)
-    errors = _innovations(z)[:, : len(config.outputs)] * (marks > 0)
+    present, m, lags = config.dead_times, len(config.inputs), config.first_lags[2]
+    z, _, v, signs, marks = np.split(record, np.cumsum([config.forecast, m, m, m]), axis=1)
+    errors = innovations(z)[:, : len(config.outputs)] * (marks > 0)
     # Each sample is weighed by the size of those near it, so that no gust dominates.
     squares = np.sum(_uncorrelated(errors) ** 2, axis=1, keepdims=True)
     weights = (uniform_filter1d(squares, NEARBY, axis=0) + 1e-9) ** -0.5
     errors, found = _uncorrelated(weights * errors), present.copy()
     for j in range(m):
-        onset = _onset(errors, _innovations(signs[:, j : j + 1]), config)
-        if onset is not None and abs(placed(onset, config.lags) - found[j]) > config.lags // 4:
-            found[j] = placed(onset, config.lags)
+        onset = _onset(errors, innovations(signs[:, j : j + 1]), config)
+        if onset is not None and abs(placed(onset, config) - found[j]) > lags // 4:
+            found[j] = placed(onset, config)
     # The two fits are compared only where the inputs' memories of both are full.
-    first = np.argmax(v.any(axis=1)) + max(found.max(), present.max()) + max(config.lags, ORDER)
+    first = np.argmax(v.any(axis=1)) + max(found.max(), present.max()) + max(*config.lags, ORDER)
     rows = np.flatnonzero(marks[first:] > 0) + first
     if np.array_equal(found, present) or len(rows) < 2 * config.features:
         return present
     before, after = (_misfit(config, z, v, each, rows, weights[rows]) for each in (present, found))
     # Each of the two fits gains a chi-squared amount by chance.
-    chance = 2 * np.sqrt(config.size * config.forecast * np.sum(found != present))
+    chance = 2 * np.sqrt(config.memory.sizes[-1] * config.forecast * np.sum(found != present))
     return found if before - after > BETTER * chance else present
 
 
-def _innovations(values: Array) -> Array:
+def innovations(values: Array) -> Array:
     """What the last few rows do not predict of each row."""
     windows = sliding_window_view(values, ORDER + 1, axis=0)
     left = _residuals(windows[:, :, :-1].reshape(len(windows), -1), windows[:, :, -1])
@@ -75,7 +80,7 @@ def _uncorrelated(values: Array) -> Array:
 
 def _onset(errors: Array, sent: Array, config: Config) -> int | None:
     """The lag at which the correlation of the two begins, or None if there is none."""
-    steps, width, p = len(sent), config.lags // 2, errors.shape[1]
+    steps, width, p = len(sent), config.first_lags[2] // 2, errors.shape[1]
     lags = slice(steps - 1, steps - 1 + min(config.settling_samples + width, steps // 2))
     sums, variances = (correlate(errors**k, sent**k, method="fft")[lags] for k in (1, 2))
     squares = np.sum(sums**2 / (np.abs(variances) + 1), axis=1)  # Chi-squared, if there is none.
@@ -91,9 +96,8 @@ def _onset(errors: Array, sent: Array, config: Config) -> int | None:
 
 def _misfit(config: Config, z: Array, v: Array, delays: Any, rows: Any, weights: Array) -> float:
     """Minus twice the log-likelihood of the least-squares forecast with these dead times."""
-    series = [np.r_[0, each[:-1]] for each in z.T]
-    series += [np.r_[np.zeros(d), each][: len(each)] for d, each in zip(delays, v.T, strict=True)]
-    x = np.hstack([filtered(each, config.transition)[rows] for each in series])
+    late = [np.r_[np.zeros(d), each][: len(each)] for d, each in zip(delays, v.T, strict=True)]
+    x = config.memory.replayed(np.zeros(config.features), np.column_stack([z, *late]))[0][rows]
     left = _residuals(weights * x, weights * z[rows])
     moments = left.T @ left
     moments += np.diag(1e-6 * np.diag(moments) + 1e-250)  # Two outputs may be the same.

@@ -13,8 +13,11 @@ from olcontrol._codegen.part import Count, Part, Vector, setting, state
 
 MODULUS = 2147483647  # Of Park and Miller's generator.
 LEAK, REVERSALS = 8.0, 12.0  # Of the ramps, in a pace.
+LEAST_REVERSAL = 0.02
 LARGEST_RAMP = 2.0  # Authorities in a pace.
-FIRST, GROWTH = 0.02, 1.4  # Its first size, over the largest; and its growth from solve to solve.
+FIRST = 0.02  # Its first size, over the largest.
+# It grows by this factor at a solve, or once for each so many rows, up to so many times.
+GROWTH, GROWTH_ROWS, MOST_GROWTHS = 1.4, 32, 6
 
 
 class Dither(Part):
@@ -24,6 +27,7 @@ class Dither(Part):
     seed: Count = state(most=MODULUS - 1)
     size: Vector = state("m")
     sign: Vector = state("m")
+    reversal: float = state()  # While steering, the probability that a sign reverses.
 
 
 @kernel
@@ -41,14 +45,26 @@ def largest(config: Config, factor: Any = 1.0) -> Array:
     return most if config.du_max is None else np.minimum(most, config.du_max / 2)
 
 
+def reversal_for(errors: Array, Q: Array) -> float:
+    """The probability that makes the dither as slow as these errors, which the law has left.
+
+    A white dither shows little of the loop at low frequencies. A fit that is wrong there would
+    find nothing to cancel, and would never be put right.
+    """
+    changes = np.diff(errors, axis=0)
+    share = np.sum(changes @ Q * changes) / (np.sum(errors @ Q * errors) + 1e-250)
+    return float(np.clip(share / 4, LEAST_REVERSAL, 0.5))
+
+
 def ramp_poles(pace: int) -> tuple[float, float]:
     """The ramps have the spectrum of white noise behind these two poles."""
     return 1 - 2 * min(REVERSALS / pace, 0.5), 1 - LEAK / pace
 
 
-def resized(size: Array, wanted: Array, most: Array) -> Array:
-    """Nearer to the wanted size."""
-    return np.minimum(np.clip(wanted, size / 4, GROWTH * size), most)
+def resized(size: Array, wanted: Array, most: Array, rows: Any) -> Array:
+    """Nearer to the wanted size, after so many rows at this one."""
+    growth = GROWTH ** np.clip(rows / GROWTH_ROWS, 1, MOST_GROWTHS)
+    return np.minimum(np.clip(wanted, size / 4, growth * size), most)
 
 
 def ramp_costs(response: Any, angles: Array, pace: int, Q: Array, R: Array) -> Array:

@@ -26,14 +26,9 @@ LAW = (
 
 def freeze(state: AddOnState, config: Config) -> AddOnState:
     """In the add-on's present state. If that is measuring again, it goes back to its last law."""
-    if not state.steered.any():
-        raise ValueError(
-            "The add-on has no law to export yet; run it on the loop until status.mode is "
-            "'steering'."
-        )
     frozen = build(config, learns=False)
     for name, view in frozen.arrays("state").items():
-        if view.size and name not in ("filled", "recorded", "countdown", "paused"):
+        if view.size and not name.startswith(("recorder.", "countdown", "paused")):
             view[...] = state.arrays("state")[name]
     frozen.phases.measured = 1
     if frozen.phases.phase < phases.STEERING:

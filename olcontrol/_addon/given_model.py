@@ -11,7 +11,7 @@ from olcontrol._checks import Array
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.outputs import as_measured_plant
 
-LENGTH, LEAST_LENGTH = 4, 200  # Of the responses: in settling times, and in steps.
+LENGTH, LEAST_LENGTH = 4, 200  # Of any response that is kept: in settling times, and in steps.
 AT_ONCE = 0.1  # Of a response's peak. Less than this in its first sample is taken for noise.
 _CLOSED = "the closed loop from the correction to the error"
 

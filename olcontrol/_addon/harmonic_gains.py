@@ -50,7 +50,7 @@ def table(config: Config, fit: Fit, steered: Any) -> Array:
     p, m, spread = len(config.outputs), len(config.inputs), np.linspace(-0.6, 0.6, POINTS)
     places = np.arange(BINS)[:, None] + spread
     angles = LOWEST / config.settling_samples * np.exp(_log_step(config) * places.ravel())
-    G, doubt = uncertain_response(fit, config.transition, np.minimum(angles, np.pi), config.weight)
+    G, doubt = uncertain_response(fit, config.memory, np.minimum(angles, np.pi), config.weight)
     G, doubt = G[:, :p].reshape(BINS, POINTS, p, m), doubt.reshape(BINS, POINTS, m)
     precision = 1 / (doubt + 1e-200)
     doubt = 1 / precision.mean(axis=1)

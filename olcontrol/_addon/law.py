@@ -13,6 +13,7 @@ from olcontrol._checks import Array
 from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
 
+
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
 SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
 EARLY = 10.0  # Paces of steering for which that charge is higher.
@@ -38,7 +39,7 @@ def horizon(config: Config, known: Learned) -> float:
 
 def _share_left(config: Config, batch: Batch) -> float:
     """This batch's cost, over that of the loop alone."""
-    errors = batch.rows[:, -config.forecast :]
+    errors = batch.record[batch.learned, : config.forecast]
     return float(np.sum(errors @ config.weight * errors) / len(errors) / batch.alone)
 
 
@@ -58,7 +59,8 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
     persists = max(UNCERTAINTY / config.period, 1)
     uncertainty = persists * known.noise_weights * min(1, batch.cost / expected)
     charges = config.weight, R, known.restraint * rate, known.restraint * effort, uncertainty
-    law = steering.steer(fit, config.transition, *charges, 1 - 1 / horizon(config, known))
+    start = known.K if known.K.any() and not known.on_line.size else None
+    law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(config, known), start)
     K, on_line = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
     known = replace(known, K=steered[:, None] * K / fit.scale, on_line=steered[:, None] * on_line)
     return replace(known, radius=law.radius, noise_weights=law.noise_weights), np.diag(law.S)
@@ -78,10 +80,13 @@ def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learn
 def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for the law, and size the dither to cost a falling share of what is paid now."""
     known, prices = _held(config, known, fit, batch)
-    steered, early = known.effective > 0, FIRST_SHARE / (1 + known.steered / config.pace / EARLY)
+    steered, rows = known.effective > 0, EARLY * max(config.pace, config.features)
+    early = FIRST_SHARE / (1 + known.steered / rows)
     share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / len(prices) / prices)
-    sizes = dither.resized(known.dither, wanted, dither.largest(config))
+    sizes = dither.resized(known.dither, wanted, dither.largest(config), len(batch.record))
+    if len(known.after) > 1:
+        known = replace(known, reversal=dither.reversal_for(known.after[-512:], config.Q))
     if config.harmonics:
         known = replace(known, table=harmonic_gains.table(config, fit, steered))
     return replace(known, dither=np.where(steered, sizes, known.dither))

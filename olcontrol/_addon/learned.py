@@ -6,27 +6,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from olcontrol._addon import dither, prior
+from olcontrol._addon import dither, model_rows
 from olcontrol._addon.config import Config
+from olcontrol._addon.given_model import LEAST_LENGTH, LENGTH
 from olcontrol._addon.harmonic_gains import make_harmonics
 from olcontrol._checks import Array
 from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Regression
 
-FADING, LEAST_FADING = 4, 200  # Of the damped forecast: in settling times, and in samples.
-
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The kernel's rows and record, and the state of the phases and the guard at their end."""
+    """The kernel's record, and the state of the phases and the guard at its end."""
 
-    rows: Array
-    record: Array
+    record: Array  # `Recorder` gives its columns.
+    first: Array  # The memory at its first sample.
+    follows: bool = True  # Whether no sample is missing between the last batch and this one.
     phase: int = 0
     cost: float = 0.0
     alone: float = 0.0
     restarts: int = 0
     strikes: int = 0
+
+    @property
+    def learned(self) -> Array:
+        """For each sample, whether it gives a row of the regression."""
+        return self.record[:, -1] > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +50,15 @@ class Learned:
     before: Array  # The latest errors without steering, and with it, for the plot.
     after: Array
     table: Array  # By which the harmonics adapt.
-    record: Array  # The latest samples, as the kernel recorded them.
+    record: Array  # The latest samples, as the kernel recorded them,
+    weights: Array  # and the weight that each now has in the sums.
     intervals: Array  # The latest numbers of steps from one sample to the next.
     delays: Array  # If these two differ from those of the Config, the add-on is built anew.
     period: float = 1.0
-    unsearched: int = 0  # Samples since the last search for a dead time.
+    reversal: float = 0.5  # Of the dither's sign, while steering.
+    recorded: int = 0  # Samples since the record began,
+    delay_search: int = 0  # and how many there must be for the next search for a dead time
+    memory_search: int = 0  # and for a longer memory.
     trust: float = 0.0  # A factor on the weight of the given model.
     alone: float = 0.0  # What the loop costs alone, which scales that weight.
     level: float = 0.0  # The recent mean of the forecast's squared error.
@@ -69,8 +78,8 @@ class Learned:
         """Before the first step."""
         p, m, count = len(config.outputs), len(config.inputs), config.forecast
         return cls(
-            sums=Regression.empty(count, count + m, config.size),
-            model_sums=prior.sums(config),
+            sums=Regression.empty(config.memory),
+            model_sums=model_rows.sums(config),
             theta=np.zeros((count, config.features)),
             K=np.zeros((m, config.features)),
             on_line=np.zeros((m, m * config.dead_times.max())),
@@ -81,12 +90,15 @@ class Learned:
             before=np.zeros((0, p)),
             after=np.zeros((0, p)),
             table=make_harmonics(config).table.copy(),
-            record=np.zeros((0, count + 2 * m + 1)),
+            record=np.zeros((0, count + 3 * m + 1)),
+            weights=np.zeros(0),
             intervals=np.zeros(0),
             delays=config.dead_times,
             period=config.period,
             # A model that has the wrong dead time is of no use.
-            trust=float(config.model is not None and config.delays == prior.dead_times(config)),
+            trust=float(
+                config.model is not None and config.delays == model_rows.dead_times(config)
+            ),
         )
 
 
@@ -96,5 +108,5 @@ def damped_forecast(config: Config, known: Learned) -> Array:
     The fit's poles include the disturbance's, which the correction should not reach, but always
     does a little. So they are made to fade, far more slowly than the loop settles.
     """
-    steps = max(FADING * config.settling_samples, LEAST_FADING)
-    return steering.damped(known.theta, config.transition, known.radius, steps)
+    steps = max(LENGTH * config.settling_samples, LEAST_LENGTH)
+    return steering.damped(known.theta, config.memory, known.radius, steps)

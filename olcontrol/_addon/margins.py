@@ -12,7 +12,7 @@ import numpy as np
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Learned, damped_forecast
 from olcontrol._checks import Array
-from olcontrol._forecast.response import memory_response, polynomials
+from olcontrol._forecast.response import paths, polynomials
 from olcontrol.linear.margins import Sensitivity
 
 LOW_POINTS, POINTS, NEAR_PEAK = 150, 300, 32  # Frequencies: low ones, even ones, and at the peak.
@@ -21,17 +21,17 @@ LOW_POINTS, POINTS, NEAR_PEAK = 150, 300, 32  # Frequencies: low ones, even ones
 def _at(config: Config, known: Learned, theta: Array, angles: Array) -> Any:
     """S at these angles, shape (angles, inputs, inputs)."""
     m, count, z = len(config.inputs), config.forecast, np.exp(1j * angles)
-    basis, late = memory_response(config.transition, angles), z[:, None] ** -config.dead_times
-    A, B = polynomials(theta, basis)
+    memory, late = config.memory, z[:, None] ** -config.dead_times
+    A, B = polynomials(theta, memory, basis := memory.response(z))
     # The law sees the memory after this step's error has entered it, but not yet its correction.
-    gains = known.K.reshape(m, count + m, -1).copy()
-    gains[:, count:, 0] = 0
-    paths = np.moveaxis(gains @ (z * basis), 2, 0)
-    own = np.eye(m) + paths[:, :, count:] * late[:, None]
+    gains = known.K.copy()
+    gains[:, memory.starts[count:-1]] = 0
+    law = paths(gains, memory, z * basis)
+    own = np.eye(m) + law[:, :, count:] * late[:, None]
     if known.on_line.size:
         line = np.polynomial.polynomial.polyval(1 / z, known.on_line.reshape(m, m, -1).T)
         own += line.T / z[:, None, None]
-    return np.linalg.solve(own + paths[:, :, :count] @ np.linalg.solve(A, B * late[:, None]), own)
+    return np.linalg.solve(own + law[:, :, :count] @ np.linalg.solve(A, B * late[:, None]), own)
 
 
 def _largest(S: Any) -> Array:

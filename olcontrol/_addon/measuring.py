@@ -34,24 +34,23 @@ def is_set_aside(config: Config, tried: Array) -> Any:
 
 def _samples_sent(config: Config, batch: Batch) -> Array:
     """For each input, the rows in which it moved. A dither that was not sent is no evidence."""
-    newest = config.size * np.arange(config.forecast, config.forecast + len(config.inputs))
-    return np.count_nonzero(batch.rows[:, newest] != batch.rows[:, newest + 1], axis=0)
-
-
-def _evidence(config: Config, fit: Fit) -> Array:
-    size, count = config.size, config.forecast
-    blocks = (slice(i * size, (i + 1) * size) for i in range(count, count + len(config.inputs)))
-    return np.array([fit.chi_squared(block).mean() / size for block in blocks])
+    inputs = batch.record[:, config.forecast :][:, : len(config.inputs)]
+    moves = np.diff(inputs, axis=0, prepend=inputs[:1])
+    return np.count_nonzero(moves[batch.learned], axis=0)
 
 
 def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """An input that shows nothing is tried harder, then set aside, and later tried again."""
-    evidence, sent, pace = _evidence(config, fit), _samples_sent(config, batch), config.pace
-    shown = evidence > 1 + 4 * np.sqrt(2 / (config.size * config.forecast))  # Four deviations.
+    sent, pace, size = _samples_sent(config, batch), config.pace, config.memory.sizes[-1]
+    if known.progress >= 1 and (known.effective > 0).all():
+        return replace(known, measured=known.measured + sent.max())
+    blocks = config.memory.blocks[config.forecast :]
+    evidence = np.array([fit.chi_squared(block).mean() / size for block in blocks])
+    shown = evidence > 1 + 4 * np.sqrt(2 / (size * config.forecast))  # Four deviations.
     shown |= (known.effective > 0) & (known.progress >= 1)
     was_aside = is_set_aside(config, known.tried) & (known.effective < 0)
     counts = ~shown & ((known.tried > 0) | (known.dither >= dither.largest(config)))
-    tried = known.tried + counts * np.where(was_aside, len(batch.rows), sent)
+    tried = known.tried + counts * np.where(was_aside, batch.learned.sum(), sent)
     effective = np.where(shown, 1.0, -1.0 * (tried > TRY * pace))
     aside = is_set_aside(config, tried) & ~shown
     if was_aside.all() and not aside.any():  # The loop may have changed since the last try.
@@ -60,7 +59,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
     wanted = np.where(shown, known.dither, np.inf)
     if known.progress < 1:
         angles = np.geomspace(0.5 / pace, np.pi, 400)
-        response = frequency_response(known.theta, config.transition, angles)
+        response = frequency_response(known.theta, config.memory, angles)
         costs = dither.ramp_costs(response, angles, pace, config.weight, config.R) + 1e-250
         wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
         # Three rows for each coefficient, at the least.
@@ -70,6 +69,6 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
     wanted = np.where(sent > 0, wanted, known.dither)
     largest = dither.largest(config, np.where(tried > PATIENCE * pace, HARDER, 1))
     sizes = np.where(
-        was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest)
+        was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest, sent)
     )
     return replace(known, dither=np.where(aside, 0, sizes))

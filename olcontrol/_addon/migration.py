@@ -1,16 +1,17 @@
-"""Read an add-on of format version 6, which had a guard of its own, into today's parts."""
+"""Read an add-on of format version 6, which had a guard of its own, and kept whole rows."""
 
 from __future__ import annotations
 
-from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
 
 from olcontrol._addon import phases, storage
 from olcontrol._addon.config import Config
-from olcontrol._addon.step import AddOnState
+from olcontrol._addon.learned import Learned, damped_forecast
+from olcontrol._addon.learner import Learner
 from olcontrol._checks import Array
+from olcontrol._codegen.part import flattened
 from olcontrol._runtime.guard import levels, rests
 
 _MOVED = {
@@ -28,41 +29,66 @@ _MOVED = {
     "guard.highest": "phases.highest",
 }
 _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
+# What version 6 lacks, and so starts as in a new add-on. Any other key that is missing is damage.
+_NEW = {
+    "state": "guard. line. tally. recorder. effect waited samples.least phases.heard",
+    "known": "model_sums. on_line record weights intervals delays period recorded delay_search "
+    "memory_search reversal trust alone restraint radius strikes",
+    "batch": "follows strikes",
+}
+_ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}
 
 
-def from_version_6(arrays: dict[str, Array], parts: AddOnState) -> dict[str, Array]:
-    """The arrays as version 7 has them. A rest begins again, and the saving is measured anew."""
-    state = parts.arrays("state")
-    added = [name for name in state if f"state.{name}" not in arrays]
-    resting = arrays["state.phases.phase"] == phases.RESTING
-    changed: dict[str, Any] = {name: np.zeros_like(state[name]) for name in added}
-    changed |= {name: arrays[f"state.{old}"] for name, old in _MOVED.items()}
-    changed |= {
-        "guard.limits.reach": 1.0,
-        "guard.levels.since": int(levels.HEARD) * parts.guard.settling,
+def _as_record(rows: Array, config: Config) -> tuple[Array, Array]:
+    """The samples of these rows (x, z) since the last that was dropped, and the first memory."""
+    x, z = np.split(rows, [config.features], axis=1)
+    newest = x[:, config.memory.starts[:-1]]
+    first = np.flatnonzero(np.r_[True, (newest[1:, : config.forecast] != z[:-1]).any(axis=1)])[-1]
+    v = newest[:, config.forecast :]
+    record = np.column_stack([z, v, v, 0 * v, np.ones(len(z))])
+    return record[first:], x[first] if len(x) else np.zeros(config.features)
+
+
+def from_version_6(old: dict[str, Array]) -> dict[str, Array]:
+    """The arrays as version 7 has them. A rest begins again, and the saving is measured anew.
+
+    The lags stay as they were, since firmware may be waiting for later laws.
+    """
+    lags = [old["addon.lags"].item()] * 3
+    arguments = _ARGUMENTS | {"lags": lags, "given_lags": lags, "exported": False}
+    old = old | {f"addon.{name}": np.asarray(value) for name, value in arguments.items()}
+    learner = Learner(config := storage.config_from(old))
+    added = tuple(f"{group}.{name}" for group, names in _NEW.items() for name in names.split())
+    added += ("batch.",) * ("batch.rows" not in old)
+    new = {key: v for key, v in storage.saved(learner, None).items() if key.startswith(added)} | old
+    resting, filled = old["state.phases.phase"] == phases.RESTING, int(old["state.filled"])
+    if not 0 <= filled <= len(old["state.rows"]):
+        raise ValueError(f"its state.filled is {filled}, which is out of range")
+    record, first = _as_record(old["state.rows"][:filled], config)
+    state: dict[str, Any] = {name: old[f"state.{was}"] for name, was in _MOVED.items()}
+    state |= {
+        "guard.levels.since": int(levels.HEARD) * learner.parts.guard.settling,
+        "dither.reversal": 0.5,
         "guard.share": 1.0 - resting,
         "guard.resting": int(resting),
-        "guard.reason": _REASONS.get(int(arrays["state.phases.reason"]), 0),
+        "guard.reason": _REASONS.get(int(old["state.phases.reason"]), 0),
+        "recorder.record": record,
+        "recorder.recorded": len(record),
+        "recorder.first": first,
     }
-    return arrays | {f"state.{name}": np.asarray(value) for name, value in changed.items()}
+    if old["state.steered"].any():
+        known = Learned(**vars(learner.known) | {"theta": old["known.theta"]})
+        state["samples.theta"] = damped_forecast(config, known)
+    if "batch.rows" in old:
+        new["batch.record"], new["batch.first"] = _as_record(old["batch.rows"], config)
+    new |= {"solver.ready_at": np.array(0), "solver.late": np.array(0), "version": np.array(7)}
+    return new | {f"state.{name}": np.asarray(value) for name, value in state.items()}
 
 
-def with_solver_defaults(arrays: dict[str, Array], known: Any, batch: Any) -> dict[str, Array]:
-    """What version 6 lacks of the last solve and of the batch in hand is taken from new ones."""
-    new = storage.flattened("known", known) | storage.flattened("batch", batch)
-    del new["batch.rows"]  # Its presence says that there is a batch.
-    return {key: np.asarray(value) for key, value in new.items()} | arrays
-
-
-def filled(new: Any, old: Any) -> Any:
-    """The dataclass ``new``, with those of its fields that an unpickled ``old`` has too."""
-    return replace(new, **{name: vars(old)[name] for name in vars(new).keys() & vars(old).keys()})
-
-
-def with_arguments(arrays: dict[str, Array]) -> dict[str, Array]:
-    """The arguments that version 6 lacks have their defaults."""
-    defaults = {
-        field.name: field.default for field in fields(Config) if field.default is not MISSING
-    }
-    found = {name: np.asarray(() if each is None else each) for name, each in defaults.items()}
-    return {f"addon.{name}": value for name, value in found.items()} | arrays
+def from_pickle(state: dict[str, Any]) -> dict[str, Array]:
+    """What the add-on of version 6 that was pickled with these attributes would have saved."""
+    arrays = {f"state.{name}": value for name, value in flattened(state["_parts"]).items()}
+    arrays |= storage.flattened("addon", state["_config"])
+    arrays |= storage.flattened("known", state["_known"])
+    batch = vars(state["_job"].arguments[-1]) if state["_job"] else {}
+    return arrays | {f"batch.{name}": np.asarray(value) for name, value in batch.items()}

@@ -11,7 +11,7 @@ from olcontrol import _figures as figures
 from olcontrol._addon import margins
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Learned
-from olcontrol._addon.solve import fitted
+from olcontrol._addon.prior import fitted
 from olcontrol._forecast import steering
 from olcontrol._forecast.response import frequency_response, uncertain_response
 
@@ -31,7 +31,7 @@ def model(config: Config, known: Learned) -> Any:
 
     _require_measured(known)
     fit, dt = fitted(config, known)[0], config.sample_time
-    T, newest, _ = steering.recursion(fit, config.transition)
+    T, newest, _ = steering.recursion(fit, config.memory)
     B, C = newest[:, config.forecast :], fit.theta[: len(config.outputs)]
     late = control.append(*(_delay(int(steps), dt) for steps in config.dead_times))
     names = {"inputs": list(config.inputs), "outputs": list(config.outputs)}
@@ -71,15 +71,13 @@ def _draw_paths(config: Config, known: Learned, gain: Any, phase: Any) -> None:
     """The line is drawn only where the band leaves out zero. Elsewhere the fit is noise."""
     angles = np.geomspace(1 / config.settling_samples, np.pi, 400)
     hertz, fit = angles / (2 * np.pi * config.sample_time), fitted(config, known)[0]
-    response = frequency_response(fit.theta / fit.scale, config.transition, angles)
+    response = frequency_response(fit.theta / fit.scale, config.memory, angles)
     for j in np.flatnonzero(known.effective >= 0):
         i = int(
             np.argmax(np.diag(config.weight) * np.median(np.abs(response[:, :, j]), axis=0) ** 2)
         )
         alone = np.diag(np.arange(config.forecast) == i)
-        doubt = DEVIATIONS * np.sqrt(
-            uncertain_response(fit, config.transition, angles, alone)[1][:, j]
-        )
+        doubt = DEVIATIONS * np.sqrt(uncertain_response(fit, config.memory, angles, alone)[1][:, j])
         size = np.abs(response[:, i, j]) + 1e-300
         turned = np.degrees(np.unwrap(np.angle(response[:, i, j])) - angles * config.dead_times[j])
         spread = np.where(doubt < size, np.degrees(np.arcsin(np.minimum(doubt / size, 1))), 180)

@@ -17,8 +17,9 @@ class Samples(Part):
     """z is the error, and then the signals."""
 
     count: int = setting()  # Of z.
-    size: int = setting()  # Of each one's memory.
+    bounds: int = setting()  # One more than the outputs, signals and inputs.
     features: int = setting()
+    starts: Vector = setting("bounds")  # Of each one's memory in x, and last the length of x.
     longest_gap: int = setting()  # For which the forecast is of any use.
     theta: Matrix = state("count", "features")  # The forecast of z is theta x.
     peak: Vector = state("count")  # Of each one's change in a step, fading.
@@ -76,7 +77,7 @@ def has_moved(samples: Samples, ports: Ports, x: Vector) -> bool:
     ports.running = 1
     moved = False
     for i in range(ports.p):
-        jump = abs(ports.y[i] - x[i * samples.size])
+        jump = abs(ports.y[i] - x[int(samples.starts[i])])
         moved = moved or (jump > MOVED * samples.peak[i] > 0.0 and samples.gap == 0)
     return moved
 
@@ -89,7 +90,7 @@ def take(samples: Samples, wild: Outliers, ports: Ports, x: Vector) -> bool:
         value = ports.y[i] if i < ports.p else ports.signals[i - ports.p]
         if ports.dropped:
             value = _forecast(samples, i, x)
-        elif not _is_plausible(samples, wild, i, value, x[i * samples.size :]):
+        elif not _is_plausible(samples, wild, i, value, x[int(samples.starts[i]) :]):
             value = _forecast(samples, i, x)
             outlier = True
         samples.z[i] = value

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from olcontrol._addon import phases
-from olcontrol._addon.config import Config
+from olcontrol._addon.config import KINDS, Config
 from olcontrol._addon.learned import Learned
 from olcontrol._addon.step import AddOnState
 from olcontrol._runtime.guard import rests, window
@@ -63,6 +63,14 @@ class AddOnStatus:
         less than the loop's dead time, and 0 where that is short.
     sample_time : float
         The time from one of the sensor's samples to the next, as found.
+    lags : dict
+        The present length of the memory of the "outputs", the "signals" and the "inputs". It can
+        be passed to `attach`.
+    solver_load : float
+        The processor time of the recent solves, over the loop's own time as ``dt`` gives it. It
+        is 0 if ``dt`` is True.
+    late_solves : int
+        In real time, the solves that were not ready when planned. Each law was taken over later.
     """
 
     steps: int
@@ -78,6 +86,9 @@ class AddOnStatus:
     limited: tuple[str, ...] = ()
     dead_time: tuple[float, ...] = ()
     sample_time: float = 0.0
+    lags: dict[str, int] = field(default_factory=dict, hash=False)
+    solver_load: float = field(default=0.0, compare=False)
+    late_solves: int = 0
 
 
 def _reason(now: phases.Phases, cause: str, known: Learned) -> str:
@@ -143,4 +154,5 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
         limited=limited,
         dead_time=tuple((config.sample_time * config.dead_times.astype(float)).tolist()),
         sample_time=float(config.sample_time),
+        lags=dict(zip(KINDS, config.lags, strict=True)),
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from olcontrol._addon import delay_line, dither, harmonics, phases, samples, tally
+from olcontrol._addon import delay_line, dither, harmonics, phases, recorder, samples, tally
 from olcontrol._addon.delay_line import DelayLine
 from olcontrol._addon.dither import Dither
 from olcontrol._addon.harmonics import Harmonics
 from olcontrol._addon.phases import Phases
+from olcontrol._addon.recorder import Recorder
 from olcontrol._addon.samples import Samples
 from olcontrol._addon.tally import Tally
 from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, dot, quadratic
@@ -17,8 +18,8 @@ from olcontrol._runtime.guard import levels, limits, rests, watch
 from olcontrol._runtime.guard.rests import Guard
 from olcontrol._runtime.ports import OK, Ports
 
-BATCH = 128  # The most steps from one solve to the next.
-BATCH_ENDED, PHASE_CHANGED = 1, 2  # Events, which may come together.
+TICK, PHASE_CHANGED = 1, 2  # Events, which may come together. At a tick the solver is served.
+LONGEST_COUNTDOWN = 128
 FADE = 4.0  # Time constants of the fade to zero, in a pace.
 OVERDUE = 1.5  # Periods after which a slow sensor's sample counts as dropped.
 SUDDEN_FADE = 0.125  # Of the authority in a step. A correction that came suddenly goes so too.
@@ -35,18 +36,16 @@ class AddOnState(Part):
     harmonics: Harmonics
     line: DelayLine
     tally: Tally
+    recorder: Recorder
     learns: int = setting()  # 0 in frozen firmware.
     period: float = setting()  # Steps from one of the sensor's samples to the next.
     slews: int = setting()  # Whether there is a du_max.
     p: int = setting()
     m: int = setting()
-    size: int = setting()  # Of one memory.
     features: int = setting()
+    first_input: int = setting()  # Where the inputs' memories begin in x.
     caused: int = setting()  # Of the effect. Only with harmonics has it the inputs' memories too.
     slow: int = setting()
-    batch: int = setting()
-    row_length: int = setting()
-    record_length: int = setting()
     weighed: int = setting()  # The larger of m and the length of z.
     rates: Vector = setting("slow")
     Q: Matrix = setting("p", "p")
@@ -57,14 +56,8 @@ class AddOnState(Part):
     x: Vector = state("features")
     effect: Vector = state("caused")  # The part of x that the correction has caused.
     v: Vector = state("m")
-    rows: Matrix = state("batch", "row_length")  # (x, z), since the last solve began.
-    filled: int = state(most="batch")
-    # For every sample: z, the last correction, its dither's sign, and the steps since the last
-    # sample. Those are given as 0 if z was dropped, and as -1 if it was an outlier.
-    record: Matrix = state("batch", "record_length")
-    recorded: int = state(most="batch")
     waited: int = state()  # Steps since the sensor's last sample.
-    countdown: int = state(most="batch")
+    countdown: int = state(most=LONGEST_COUNTDOWN)  # Samples until the next tick.
     paused: int = state(most=1)
     steps: Count = state()
     saturations: Count = state()
@@ -73,26 +66,33 @@ class AddOnState(Part):
 
 
 @kernel
+def _start(s: AddOnState, i: int) -> int:
+    """Where the memory of signal i begins in x."""
+    return int(s.samples.starts[i])
+
+
+@kernel
 def _record(s: AddOnState, wild: bool) -> None:
-    """Keep this sample for the solver. It gives a row only if it and the memory are known."""
+    """Keep this sample for the solver. It is learned from only if it and the memory are known."""
     count = s.samples.count
-    if s.recorded < s.batch:
-        sample = s.record[s.recorded]
-        blend(sample[:count], 0.0, 1.0, s.samples.z)
-        for j in range(s.m):
-            newest = s.x[(count + j) * s.size]
-            sample[count + j] = (
-                s.line.sent[j * s.line.longest] if s.line.delays[j] > 0.0 else newest
-            )
-            sample[count + s.m + j] = s.dither.sign[j]
-        sample[count + 2 * s.m] = -1.0 if wild else 0.0 if s.ports.missed else 1.0 * s.waited
-        s.recorded += 1
+    if not recorder.has_room(s.recorder, s.x, s.samples.starts[:count]):
+        return
+    sample = s.recorder.record[s.recorder.recorded - 1]
+    blend(sample[:count], 0.0, 1.0, s.samples.z)
+    for j in range(s.m):
+        newest = s.x[_start(s, count + j)]
+        sample[count + j] = newest
+        sent = s.line.sent[j * s.line.longest] if s.line.delays[j] > 0.0 else newest
+        sample[count + s.m + j] = sent
+        sample[count + 2 * s.m + j] = s.dither.sign[j]
     # A new delay line does not hold what was sent before it was made.
     filling = s.phases.phase == phases.LISTENING and s.phases.timer < s.line.longest
-    if s.filled < s.batch and not s.ports.missed and not filling:
-        blend(s.rows[s.filled, : s.features], 0.0, 1.0, s.x)
-        blend(s.rows[s.filled, s.features :], 0.0, 1.0, s.samples.z)
-        s.filled += 1
+    known = not (s.ports.missed or filling)
+    sample[count + 3 * s.m] = -1.0 if wild else 1.0 * s.waited if known else 0.0
+    if known and s.phases.measured:
+        for i in range(s.p):
+            s.alone[i] = s.samples.z[i] - dot(s.samples.theta[i], s.x)
+        recorder.follow_error(s.recorder, quadratic(s.Q, s.alone[: s.p], s.work))
 
 
 @kernel
@@ -108,7 +108,9 @@ def _correction(s: AddOnState, j: int) -> float:
         steering = wanted if abs(wanted) < LARGEST else 0.0
         if s.phases.timer < 2 * pace:
             steering = min(max(steering, -most), most)
-        return steering if not s.learns or s.paused else steering + dither.draw(s.dither, j, 0.5)
+        if s.learns and not s.paused:
+            steering += dither.draw(s.dither, j, s.dither.reversal)
+        return steering
     if phase == phases.RESTING and rests.SUDDEN <= s.guard.reason <= rests.SHAKING:
         most = SUDDEN_FADE * s.guard.limits.authority[j]
         return s.v[j] - min(max(s.v[j], -most), most)
@@ -123,15 +125,14 @@ def _correction(s: AddOnState, j: int) -> float:
 def _cost_alone(s: AddOnState) -> float:
     """Step the fitted loop on the correction alone, and return y'Qy without that effect."""
     count = s.samples.count
-    first = count * s.size  # Of the inputs' memories.
     for i in range(count):
         theta = s.samples.theta[i]
         effect = dot(s.effect, theta)
-        if s.caused == first:
-            effect += dot(s.x[first:], theta[first:])
+        if s.caused == s.first_input:
+            effect += dot(s.x[s.first_input :], theta[s.first_input :])
         s.alone[i] = effect if abs(effect) < LARGEST else 0.0
-    for i in range(s.caused // s.size):
-        push(s.effect[i * s.size : (i + 1) * s.size], s.rates, s.alone[i] if i < count else 0.0)
+    for i in range(count if s.caused == s.first_input else count + s.m):
+        push(s.effect[_start(s, i) : _start(s, i + 1)], s.rates, s.alone[i] if i < count else 0.0)
     for i in range(s.p):
         s.alone[i] = s.samples.z[i] - s.alone[i]
     return quadratic(s.Q, s.alone[: s.p], s.work)
@@ -140,7 +141,7 @@ def _cost_alone(s: AddOnState) -> float:
 @kernel
 def _remember_input(s: AddOnState, j: int, value: float) -> None:
     """The law's memory leaves the harmonics out, since it must not fight them."""
-    newest = (s.samples.count + j) * s.size
+    newest = _start(s, s.samples.count + j)
     s.x[newest] = value - s.harmonics.out[j]
     if s.caused == s.features:
         s.effect[newest] = value
@@ -185,8 +186,8 @@ def _drop_past(s: AddOnState) -> None:
         value = ports.y[i] if i < s.p else 0.0
         if s.p <= i < s.samples.count:
             value = ports.signals[i - s.p]
-        for k in range(s.size):
-            s.x[i * s.size + k] = value
+        for k in range(_start(s, i), _start(s, i + 1)):
+            s.x[k] = value
     for k in range(s.caused):
         s.effect[k] = 0.0
     for k in range(s.line.total):
@@ -195,6 +196,8 @@ def _drop_past(s: AddOnState) -> None:
         s.v[j] = 0.0
         ports.u[j] = 0.0
     harmonics.stop(s.harmonics)
+    if s.learns:
+        s.recorder.broken = 1
     ports.missed = 1
     s.steps += 1
     s.guard.timer = 0
@@ -241,17 +244,21 @@ def law(s: AddOnState) -> int:
     if s.learns and not s.paused:
         samples.follow_counts(s.samples)
         _record(s, not (measured or ports.dropped))
+    elif s.learns:
+        s.recorder.broken = 1
     if (s.learns or s.period > 1.0) and not ports.dropped:
         s.waited = 0
     error = s.samples.z[: s.p]
     event = _guard(s, error)
+    if s.learns:
+        recorder.set_urgency(s.recorder, event != 0)
     steering = s.phases.phase == phases.STEERING
     if s.harmonics.count > 0:
         harmonics.play(s.harmonics)
         if not steering:  # The last correction, harmonics included, is what fades.
             harmonics.stop(s.harmonics)
     for i in range(count + s.m):
-        push(s.x[i * s.size : (i + 1) * s.size], s.rates, s.samples.z[i] if i < count else 0.0)
+        push(s.x[_start(s, i) : _start(s, i + 1)], s.rates, s.samples.z[i] if i < count else 0.0)
     limited = False
     for j in range(s.m):
         wanted = _correction(s, j) + s.harmonics.out[j]
@@ -272,4 +279,4 @@ def law(s: AddOnState) -> int:
     if limited:
         s.saturations += 1
     s.countdown = max(s.countdown - 1, 0)
-    return (BATCH_ENDED if s.countdown == 0 else OK) + (PHASE_CHANGED if event != 0 else OK)
+    return (TICK if s.countdown == 0 else OK) + (PHASE_CHANGED if event != 0 else OK)

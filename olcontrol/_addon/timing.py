@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from olcontrol._addon import prior
-from olcontrol._addon.config import Config, lags_for
+from olcontrol._addon import model_rows
+from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Learned
 
 
 def at_period(config: Config, period: float) -> Config:
     """For a sample every so many steps, with the dead times of any given model."""
-    lags = lags_for(config.forecast + len(config.inputs), period)
-    config = replace(config, period=period, lags=lags)
-    return replace(config, delays=prior.dead_times(config))
+    config = replace(config, period=period)
+    config = replace(config, lags=config.first_lags, exported=False)
+    return replace(config, delays=model_rows.dead_times(config))
 
 
 def as_found(config: Config, known: Learned) -> Config:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import types as python_types
+import weakref
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -61,6 +62,23 @@ call.build = _build_call  # type: ignore[attr-defined]
 def handle(part: Part) -> Any:
     """What Python passes for a part: its address, which is quicker to unbox than any object."""
     return part if PLAIN else part.address
+
+
+_PARTS: weakref.WeakValueDictionary[float, Part] = weakref.WeakValueDictionary()
+
+
+def address(part: Part) -> float:
+    """A number that a kernel can keep in a vector, for `part_at`. The caller keeps the part."""
+    _PARTS[float(part.address)] = part
+    return float(part.address)
+
+
+def part_at(where: float) -> Any:
+    """In a kernel, the part that `address` was given, as an argument to another kernel."""
+    return _PARTS[where]
+
+
+part_at.build = lambda builder, where: builder.fptosi(where, WORD)  # type: ignore[attr-defined]
 
 
 def law_handle(law: Callable[[Any], int]) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from olcontrol._checks import Array
+from olcontrol._forecast.memory import Memory
 
 RIDGE_GROWTH = 25.0  # From a signal's newest lag to its slowest filter.
 FIRST_STRENGTH = 1e-2
@@ -28,9 +29,10 @@ class Regression:
     strength: Array  # Shape (outputs, signals).
 
     @classmethod
-    def empty(cls, outputs: int, signals: int, size: int) -> Regression:
-        """For memories of this size."""
-        n, strength = signals * size, np.full((outputs, signals), FIRST_STRENGTH)
+    def empty(cls, memory: Memory) -> Regression:
+        """Before any row."""
+        n, outputs = memory.features, len(memory.lags) - memory.inputs
+        strength = np.full((outputs, len(memory.lags)), FIRST_STRENGTH)
         return cls(np.zeros((n, n)), np.zeros((outputs, n)), np.zeros(outputs), 0.0, strength)
 
     def faded(self, keep: float) -> Regression:
@@ -56,6 +58,7 @@ class Fit:
     theta: Array
     covariances: Array  # Of each row of theta.
     noise: Array  # The variance of each output's.
+    moments: Array  # The mean of x x', for the scaled x.
 
     def chi_squared(self, block: slice) -> Array:
         """For each output, the Wald statistic of these coefficients."""
@@ -63,15 +66,24 @@ class Fit:
         return np.sum(own * np.linalg.solve(self.covariances[:, block, block], own), axis=(1, 2))
 
 
-def solve(sums: Regression) -> tuple[Fit, Regression]:
+def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
     """The fit, and the sums with the ridge's strength moved on."""
-    size = len(sums.xx) // sums.strength.shape[1]
-    scale = np.sqrt(np.repeat(np.diag(sums.xx).reshape(-1, size).max(axis=1), size) / sums.count)
+    largest = np.maximum.reduceat(np.diag(sums.xx), memory.starts[:-1])
+    scale = np.sqrt(np.repeat(largest, memory.sizes) / sums.count)
     scale[scale == 0] = 1
-    xx, rows = sums.xx / np.outer(scale, scale), zip(sums.yx, sums.yy, sums.strength, strict=True)
-    found = [_one_output(xx, yx / scale, yy, sums.count, strength) for yx, yy, strength in rows]
-    theta, covariances, noise, strength = map(np.array, zip(*found, strict=True))
-    return Fit(scale, theta, covariances, noise), replace(sums, strength=strength)
+    xx, yx = sums.xx / np.outer(scale, scale), sums.yx / scale
+    weights = RIDGE_GROWTH ** (memory.places / np.repeat(memory.sizes, memory.sizes))
+    ridges = np.repeat(sums.strength, memory.sizes, axis=1) * weights + 1e-9 * sums.count
+    inverses = np.array([_inverse(xx, ridge) for ridge in ridges])
+    theta = (inverses @ yx[:, :, None])[:, :, 0]
+    determined = memory.by_signal(np.clip(1 - ridges * np.diagonal(inverses, 0, 1, 2), 0, 1))
+    left = sums.yy + np.sum((theta @ xx - 2 * yx) * theta, axis=1)
+    left = np.maximum(left, 1e-12 * sums.yy + 1e-250)
+    noise = left / np.maximum(sums.count - determined.sum(axis=1), 1)
+    norms = memory.by_signal(theta**2 * weights) + 1e-30 * noise[:, None]
+    strength = np.clip((determined + 1e-3) * noise[:, None] / norms, 1e-9, 10 * sums.count)
+    inverses *= noise[:, None, None]
+    return Fit(scale, theta, inverses, noise, xx / sums.count), replace(sums, strength=strength)
 
 
 def residuals(sums: Regression, fit: Fit) -> Array:
@@ -80,18 +92,11 @@ def residuals(sums: Regression, fit: Fit) -> Array:
     return np.asarray(sums.yy + np.sum((theta @ sums.xx - 2 * sums.yx) * theta, axis=1))
 
 
-def _one_output(
-    xx: Array, yx: Array, yy: float, count: float, strength: Array
-) -> tuple[Array, Array, float, Array]:
-    size = len(xx) // len(strength)
-    weights = RIDGE_GROWTH ** (np.arange(size) / size)
-    ridge = np.outer(strength, weights).ravel() + 1e-9 * count
-    lower = lapack.dpotri(np.linalg.cholesky(xx + np.diag(ridge)), lower=1)[0]
-    inverse = lower + np.tril(lower, -1).T
-    theta = inverse @ yx
-    determined = np.clip(1 - ridge * np.diag(inverse), 0, 1).reshape(-1, size).sum(axis=1)
-    residual = max(yy - 2 * theta @ yx + theta @ xx @ theta, 1e-12 * yy, 1e-250)
-    noise = residual / max(count - determined.sum(), 1)
-    norms = theta.reshape(-1, size) ** 2 @ weights + 1e-30 * noise
-    strength = np.clip((determined + 1e-3) * noise / norms, 1e-9, 10 * count)
-    return theta, noise * inverse, noise, strength
+def _inverse(xx: Array, ridge: Array) -> Array:
+    factor, failed = lapack.dpotrf((xx + np.diag(ridge)).T, lower=1, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("The regression's matrix is not positive definite.")
+    lower = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    inverse = lower + lower.T
+    np.fill_diagonal(inverse, lower.diagonal())
+    return np.asarray(inverse)

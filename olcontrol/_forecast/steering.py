@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from olcontrol._checks import Array
+from olcontrol._forecast.memory import Memory
 from olcontrol._forecast.regression import Fit
 
 STABLE = 0.9999
+FADED = 0.01  # A doubling ends when no entry of the power of A is larger. The error is its square.
+NEWTON_STEPS, NEAR = 3, 0.1  # They end once one saves under this share of the cost.
 RISING = 0.4  # Twice the damping doubles the steady gain of a loop that integrates, and no other.
 
 
@@ -25,73 +28,88 @@ class Steering:
     into_v: Array
 
 
-def recursion(fit: Fit, F: Array) -> tuple[Array, Array, float]:
+def recursion(fit: Fit, memory: Memory) -> tuple[Array, Array, float]:
     """T, which steps the scaled memory by its forecast; where each signal enters; and T's radius.
 
-    F is one signal's transition. The loop is known to be stable, so a growing fit is scaled back.
+    The loop is known to be stable, so a growing fit is scaled back.
     """
-    p, size = len(fit.theta), len(F)
-    T = np.kron(np.eye(len(fit.scale) // size), F)
-    T[: p * size : size] += fit.theta / fit.scale[: p * size : size, None]
-    radius = np.abs(np.linalg.eigvals(T[: p * size, : p * size])).max()
-    newest = np.eye(len(T))[:, ::size] / fit.scale[:, None]
-    return T * STABLE / max(radius, STABLE), newest, float(radius)
+    p, starts, T = len(fit.theta), memory.starts, memory.transition.copy()
+    T[starts[:p]] += fit.theta / fit.scale[starts[:p], None]
+    radius = np.abs(np.linalg.eigvals(T[: starts[p], : starts[p]])).max()
+    newest = np.eye(len(T))[:, starts[:-1]] / fit.scale[:, None]
+    return T * (STABLE / max(radius, STABLE)), newest, float(radius)
 
 
-def damped(theta: Array, F: Array, radius: float, steps: float) -> Array:
+def damped(theta: Array, memory: Memory, radius: float, steps: float) -> Array:
     """The forecast, with its older values weighted down so that its poles fade in so many steps.
 
     ``radius`` is the largest magnitude of a pole. Damping moves the zero of a loop that integrates
     as well. That is put back, since a steady input has no lasting effect on such a loop.
     """
-    p, size, rate = len(theta), len(F), max(radius, 1) * (1 + 1 / steps)
-    near, far = (_weighted(theta, F, each) for each in (rate, rate**2))
-    gain, further = (_steady_gain(each, size) for each in (near, far))
+    p, rate = len(theta), max(radius, 1) * (1 + 1 / steps)
+    # Each entry is weighted by what it holds of a signal that grows at this rate, or at twice it.
+    both = theta * memory.response(np.array([rate, rate**2])).T[:, None]
+    sums = memory.by_signal(both)
+    own = np.eye(p) - sums[:, :, :p]
+    gain, further = np.linalg.solve(own, sums[:, :, p:])
     integrates = np.abs(further - gain) > RISING * np.abs(gain)
-    own = np.eye(p) - near.reshape(p, -1, size).sum(axis=2)[:, :p]
-    near[:, (p + 1) * size - 1 :: size] -= own @ (integrates * gain)
-    return near
-
-
-def _weighted(theta: Array, F: Array, rate: float) -> Array:
-    """By what each entry of the memory holds of a signal that grows at this rate."""
-    weights = np.linalg.solve(rate * np.eye(len(F)) - F, np.eye(len(F))[0])
-    return np.asarray(theta * np.tile(weights, theta.shape[1] // len(F)))
-
-
-def _steady_gain(theta: Array, size: int) -> Array:
-    """From each input to each value that is forecast."""
-    p, sums = len(theta), theta.reshape(len(theta), -1, size).sum(axis=2)
-    return np.linalg.solve(np.eye(p) - sums[:, :p], sums[:, p:])
+    both[0][:, memory.starts[p + 1 :] - 1] -= own[0] @ (integrates * gain)
+    return np.asarray(both[0])
 
 
 def steer(
     fit: Fit,
-    F: Array,
+    memory: Memory,
     Q: Array,
     R: Array,
     rate: Array,
     effort: Array,
     uncertainty: Array,
     discount: float,
+    start: Array | None = None,
 ) -> Steering:
     """Minimise the next y'Qy + v'Rv, and three more charges.
 
     ``rate`` weighs each input's squared change, ``effort`` its squared distance from its slowest
-    filter, and ``uncertainty`` the variance of each output's forecast.
+    filter, and ``uncertainty`` the variance of each output's forecast. ``start`` is an earlier K.
     """
-    p, size, (T, newest, radius) = len(fit.theta), len(F), recursion(fit, F)
+    p, starts, (T, newest, radius) = len(fit.theta), memory.starts, recursion(fit, memory)
     into_y, into_v = newest[:, :p], newest[:, p:]
-    last_v, slow_v = (np.diag(fit.scale)[p * size + lag :: size] for lag in (1, size - 1))
+    last_v, slow_v = (np.diag(fit.scale)[at] for at in (starts[p:-1] + 1, starts[p + 1 :] - 1))
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
     moving, swinging = last_v.T * rate, slow_v.T * effort
     own = R + np.diag(rate + effort) + into_v.T @ W @ into_v
     A, B = np.sqrt(discount) * T, np.sqrt(discount) * T @ into_v
     cross = W @ into_v - moving - swinging
-    P = riccati(A, B, W + moving @ last_v + swinging @ slow_v, own, cross)
-    S = own + B.T @ P @ B
-    K = np.linalg.solve(S, B.T @ P @ A + cross.T)
-    return Steering(K / fit.scale, S, np.diag(Q + into_y.T @ P @ into_y), radius, T, into_v)
+    weight = W + moving @ last_v + swinging @ slow_v
+
+    def law(P: Array) -> Steering:
+        S, prices = own + B.T @ P @ B, np.diag(Q + into_y.T @ P @ into_y)
+        K = np.linalg.solve(S, B.T @ P @ A + cross.T)
+        return Steering(K / fit.scale, S, prices, radius, T, into_v)
+
+    # From a gain that is nearly right, Newton's method (Kleinman, 1968) is the quickest.
+    for _ in range(0 if start is None else NEWTON_STEPS):
+        K = start * fit.scale
+        if (P := lyapunov(A - B @ K, weight + K.T @ (own @ K - cross.T) - cross @ K)) is None:
+            break
+        found = law(P)
+        change, start = found.K * fit.scale - K, found.K
+        if (
+            np.sum(found.S * (change @ fit.moments @ change.T))
+            < NEAR * found.noise_weights @ fit.noise
+        ):
+            return found
+    return law(riccati(A, B, weight, own, cross))
+
+
+def lyapunov(A: Array, Q: Array) -> Array | None:
+    """P = A'PA + Q, by doubling (Smith, 1968). None if A is not stable."""
+    for _ in range(16):
+        Q, A = Q + A.T @ Q @ A, A @ A
+        if not FADED < (largest := np.abs(A).max()) < 1e6:
+            break
+    return (Q + Q.T) / 2 if largest <= FADED else None
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
@@ -104,6 +122,6 @@ def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
     for _ in range(16):
         X = np.linalg.solve(np.eye(n) + G @ P, np.hstack([A, G]))
         P, G, A = P + A.T @ P @ X[:, :n], G + A @ X[:, n:] @ A.T, A @ X[:, :n]
-        if np.abs(A).max() < 1e-3:
+        if np.abs(A).max() < FADED:
             break
     return (P + P.T) / 2

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol._addon import config as addon_config
+from olcontrol._addon import independent as channels
 from olcontrol._addon import timing
-from olcontrol._addon.controller import AddOn
+from olcontrol._addon.controller import AddOn, IndependentAddOn
 from olcontrol._engine.config import FORGETTING, configure
 from olcontrol._engine.controller import FTRLController, ImprovedController
 from olcontrol._runtime.problem import pose, pose_loop
@@ -40,6 +41,8 @@ def attach(
     model: Any = None,
     max_sensitivity: float | None = None,
     du_max: ArrayLike | None = None,
+    lags: int | dict[str, int] | None = None,
+    independent: bool = False,
 ) -> AddOn:
     """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
 
@@ -85,11 +88,20 @@ def attach(
         limit gives more margin and saves less. By default there is none.
     du_max : float or array_like, shape (inputs,), optional
         The most that each correction changes in one step.
+    lags : int or dict, optional
+        How many past samples the forecast uses: one number for all, or a dict for any of
+        "outputs", "signals" and "inputs". By default each starts short, and is lengthened for as
+        long as the forecast gains.
+    independent : bool
+        If True, there are as many loops as outputs, and input i acts on output i alone. Each has
+        its own guard, and may have its own ``authority``, ``Q``, ``R``, ``envelope``, ``du_max``
+        and ``model``. All are given the same signals and angle.
 
     Raises
     ------
     ValueError
-        If an argument is malformed, or there are over 48 outputs, inputs and signals in all.
+        If an argument is malformed, or there are over 48 coupled outputs, inputs and signals in
+        all, or over 4096 independent loops.
 
     Examples
     --------
@@ -100,9 +112,16 @@ def attach(
     >>> addon.status.mode, addon.status.saving > 0.9
     ('steering', True)
     """
-    given = authority, settling, dt, Q, R, envelope, signals, seed, realtime, harmonics
-    config = addon_config.configure(outputs, inputs, *given, du_max, max_sensitivity, model)
-    return AddOn(timing.at_period(config, 1.0))
+    if not isinstance(independent, bool | np.bool_):
+        raise ValueError(f"independent is {independent!r}; pass True or False.")
+    given: dict[str, Any] = {"authority": authority, "settling": settling, "dt": dt, "Q": Q, "R": R}
+    given |= {"envelope": envelope, "signals": signals, "seed": seed, "realtime": realtime}
+    given |= {"harmonics": harmonics, "du_max": du_max, "max_sensitivity": max_sensitivity}
+    given |= {"model": model, "lags": lags}
+    if independent:
+        configs = channels.configure(outputs, inputs, **given)
+        return IndependentAddOn([timing.at_period(each, 1.0) for each in configs])
+    return AddOn([timing.at_period(addon_config.configure(outputs, inputs, **given), 1.0)])
 
 
 def design(

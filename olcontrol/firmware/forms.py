@@ -100,7 +100,8 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
             "in Python, and export with learning=False."
         )
     law = frozen_addon.freeze(state, config)
-    sizes = [law.p, config.signals, config.lags, config.settling, config.dt, config.harmonics]
+    lags = config.memory.lags if len({*config.memory.lags}) > 1 else config.lags[0]
+    sizes = [law.p, config.signals, lags, config.settling, config.dt, config.harmonics]
     # Only what is in use counts, so that a law of format version 6 still fits.
     timing = [config.period, config.dead_times] * (config.period > 1 or any(config.delays))
     slew = [] if config.du_max is None else [config.du_max]
