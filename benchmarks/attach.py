@@ -25,6 +25,7 @@ from random_loops import closed
 from simulators import job
 
 import olcontrol
+from olcontrol._addon import worker
 
 SEEDS = range(2000, 2020)
 
@@ -178,7 +179,7 @@ def speed(steps=12_800):
     times, others = [], time.process_time() - time.thread_time()
     for first in range(0, steps, 16):
         times.extend(timed(addon.step, errors[first : first + 16]))
-        addon._job.future.result()
+        worker.Job(int).future.result()
     load = (time.process_time() - time.thread_time() - others) / (0.01 * steps)
     case = quadrotor()
     peer = mean_time(tinympc_step(case), own_states(case, case.design()))
@@ -186,7 +187,7 @@ def speed(steps=12_800):
     held = []
     for _ in range(3):
         olcontrol.simulate(loop, addon, d, E=entries[0], F=entries[1])
-        addon._job.future.result()
+        worker.Job(int).future.result()
         held.append(f"{tracemalloc.get_traced_memory()[0] / 1e3:.0f}")
     row = [np.mean(times) / peer, np.median(times) / peer, max(times), load, ", ".join(held)]
     header = ["mean step / TinyMPC", "median", "longest, us", "solves, share of a core at 100 Hz"]

@@ -79,9 +79,12 @@ class Chip:
 
     @property
     def status(self):
+        return self.read("read_status")
+
+    def read(self, function, *arguments):
         fields = [(name, "i8") for name in ("steps", "saturations", "guard_events", "outliers")]
         fields += [(name, "i4") for name in ("mode", "last_event", "directions")]
         fields += [(name, self.real) for name in ("saving", "trust", "debt")]
         status = np.zeros(1, np.dtype(fields, align=True))
-        self.call("read_status", status.ctypes)
+        self.call(function, *arguments, status.ctypes)
         return dict(zip(status.dtype.names, status[0].tolist(), strict=True))

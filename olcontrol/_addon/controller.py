@@ -118,7 +118,7 @@ class AddOn(Channel, CompiledController, Exportable):
 
     @property
     def status(self) -> AddOnStatus:
-        """What it is doing and why, how far measuring has got, the saving, and the solver's load."""
+        """What it is doing and why, how far measuring has got, the saving and the solver's load."""
         load = self._schedule.load(self._parts.steps)
         return replace(self._status(), solver_load=load, late_solves=self._schedule.late)
 

@@ -52,6 +52,11 @@ def saving(s: AddOnState) -> float:
     return window.saving(s.guard.window)
 
 
+def paid(s: AddOnState) -> float:
+    """The recent cost, by which the savings of independent channels are weighed."""
+    return window.total(s.guard.window, window.PAID)
+
+
 def trust(s: AddOnState) -> float:
     """The share of the authority that may be used."""
     share = min(s.phases.timer / (2.0 * s.phases.pace), 1.0)

@@ -20,7 +20,7 @@ from olcontrol._codegen.part import Count, Part, Vector, scratch, setting, state
 from olcontrol._runtime.ports import OK, Ports
 
 MOST_CHANNELS = 4096
-_BY_CHANNEL = ("authority", "Q", "R", "envelope", "du_max")
+BY_CHANNEL = ("authority", "Q", "R", "envelope", "du_max")
 _NAMED = 5  # Channels that a reason names.
 
 
@@ -80,8 +80,9 @@ def _each(value: Any, name: str, n: int) -> list[Any]:
     if value is None:
         return [None] * n
     values = _checks.real_array(value, name, finite=False)
-    if name in "QR" and values.shape == (n, n) and n > 1:
-        if np.count_nonzero(values) > np.count_nonzero(values := np.diag(values)):
+    if name in "QR" and values.shape == (n, n):
+        matrix, values = values, np.diag(values)
+        if np.count_nonzero(matrix) > np.count_nonzero(values):
             raise ValueError(
                 f"{name} couples the channels, but they are independent; pass its diagonal."
             )
@@ -92,9 +93,7 @@ def _each(value: Any, name: str, n: int) -> list[Any]:
 def _models(model: Any, n: int) -> list[Any]:
     """One for all, a list with one for each, or the diagonal of one with n inputs and outputs."""
     model = getattr(model, "sys", model)
-    if isinstance(model, list | tuple) and np.ndim(model[0] if model else 0) + hasattr(
-        model[0], "dt"
-    ):
+    if isinstance(model, list | tuple) and not all(map(np.isscalar, model)):
         if len(model) != n:
             raise ValueError(f"model is a list of {len(model)}; pass one for each of {n} channels.")
         return list(model)
@@ -111,7 +110,7 @@ def configure(outputs: Any, inputs: Any, **given: Any) -> list[Config]:
             f"of each, up to {MOST_CHANNELS:,}. Input i acts on output i."
         )
     seed = _checks.count(given["seed"], "seed", least=0)
-    own = {name: _each(given[name], name, n) for name in _BY_CHANNEL}
+    own = {name: _each(given[name], name, n) for name in BY_CHANNEL}
     own["model"] = _models(given["model"], n)
     own["seed"] = np.random.default_rng(seed).integers(2**62, size=n).tolist()
     names = zip(single.signal_names(outputs, "y"), single.signal_names(inputs, "u"), strict=True)

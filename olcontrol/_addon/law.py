@@ -13,7 +13,6 @@ from olcontrol._checks import Array
 from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
 
-
 RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
 SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
 EARLY = 10.0  # Paces of steering for which that charge is higher.
@@ -77,9 +76,32 @@ def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learn
     return replace(found, K=0 * known.K, on_line=0 * known.on_line, restraint=restraint), prices
 
 
+GROW = 0
+
+
+def _growing(config, known, fit):
+    from olcontrol._addon.lengthening import remembered
+
+    if known.steered < 4 * config.pace or known.on_line.size or len(known.record) < 400:
+        return 0
+    T, newest, _ = steering.recursion(fit, config.memory)
+    closed = (np.eye(len(T)) - newest[:, config.forecast :] @ (known.K * fit.scale)) @ T
+    poles, left = np.linalg.eig(closed.T)
+    if not (np.abs(poles) > 1.0002).any():
+        return 0
+    x = remembered(config, known.record)[0] / fit.scale
+    q = np.abs(x @ left[:, np.abs(poles) > 1.0002]) ** 2
+    grown = q[-len(q) // 10 :].mean(0) > GROW * q[: -len(q) // 10].mean(0)
+    return (np.abs(poles[np.abs(poles) > 1.0002][grown]) ** 2 - 1).max(initial=0)
+
+
 def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for the law, and size the dither to cost a falling share of what is paid now."""
     known, prices = _held(config, known, fit, batch)
+    if GROW and (rate := _growing(config, known, fit)):
+        reach = min(2 / rate / max(SHORTEST, config.settling_samples / 2), 50)
+        if reach > known.reach:
+            known, prices = _held(config, replace(known, reach=reach), fit, batch)
     steered, rows = known.effective > 0, EARLY * max(config.pace, config.features)
     early = FIRST_SHARE / (1 + known.steered / rows)
     share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)

@@ -1,4 +1,4 @@
-"""A saved add-on: for each learner its arguments, its kernel's state, its last solve and its batch."""
+"""A saved add-on: each learner's arguments, kernel's state, last solve and batch."""
 
 from __future__ import annotations
 

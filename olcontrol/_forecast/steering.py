@@ -13,6 +13,7 @@ from olcontrol._forecast.regression import Fit
 STABLE = 0.9999
 FADED = 0.01  # A doubling ends when no entry of the power of A is larger. The error is its square.
 NEWTON_STEPS, NEAR = 3, 0.1  # They end once one saves under this share of the cost.
+MOST_DAMPINGS = 8  # Times that the damping is doubled, while the forecast still grows.
 RISING = 0.4  # Twice the damping doubles the steady gain of a loop that integrates, and no other.
 
 
@@ -40,15 +41,29 @@ def recursion(fit: Fit, memory: Memory) -> tuple[Array, Array, float]:
     return T * (STABLE / max(radius, STABLE)), newest, float(radius)
 
 
+def _dies_away(A: Array) -> bool:
+    """Whether A is stable, by squaring it, which is quicker than finding its eigenvalues."""
+    for _ in range(24):
+        if not FADED < (largest := np.abs(A := A @ A).max()) < 1e12:
+            break
+    return bool(largest <= FADED)
+
+
 def damped(theta: Array, memory: Memory, radius: float, steps: float) -> Array:
     """The forecast, with its older values weighted down so that its poles fade in so many steps.
 
     ``radius`` is the largest magnitude of a pole. Damping moves the zero of a loop that integrates
     as well. That is put back, since a steady input has no lasting effect on such a loop.
     """
-    p, rate = len(theta), max(radius, 1) * (1 + 1 / steps)
-    # Each entry is weighted by what it holds of a signal that grows at this rate, or at twice it.
-    both = theta * memory.response(np.array([rate, rate**2])).T[:, None]
+    p, starts, rate = len(theta), memory.starts, max(radius, 1) * (1 + 1 / steps)
+    for _ in range(MOST_DAMPINGS):
+        # Each entry is weighted by what it holds of a signal that grows at this rate, or twice it.
+        both = theta * memory.response(np.array([rate, rate**2])).T[:, None]
+        T = memory.transition[: starts[p], : starts[p]].copy()
+        T[starts[:p]] += both[0][:, : starts[p]]
+        if _dies_away(T):  # The weighting is exact for plain lags only.
+            break
+        rate = rate**2
     sums = memory.by_signal(both)
     own = np.eye(p) - sums[:, :, :p]
     gain, further = np.linalg.solve(own, sums[:, :, p:])

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 import olcontrol
+from olcontrol._addon.independent import BY_CHANNEL
 from olcontrol._codegen.c import layout, syntax
 from olcontrol._codegen.c.functions import translate
 from olcontrol._codegen.c.program import Program
-from olcontrol._runtime import ports
+from olcontrol._runtime.ports import Ports, usable
 from olcontrol.firmware import law
 from olcontrol.firmware.forms import Form
 
 _STATUS = "steps saturations guard_events outliers mode last_event directions saving trust debt"
 _HEADERS = ("math", "string", "stdint", "stddef", "stdio", "stdlib", "features", "limits", "time")
+_NOT_YET_KNOWN = {"structs": "", "engine": "", "ports": "", "groups": [], "ram": 0}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("olcontrol.firmware", "."),
+    trim_blocks=True,
+    keep_trailing_newline=True,
+    undefined=jinja2.StrictUndefined,
+)
 
 
 @dataclass(frozen=True)
@@ -57,48 +65,98 @@ class Firmware:
         ) + (double if self.why_double else "")
 
 
-def generate(form: Form, name: str, precision: str, why_double: str = "") -> Firmware:
-    """The controller in its present state."""
-    config, top, dt = form.config, form.top, form.dt
+def _described(form: Form, name: str, precision: str) -> dict[str, Any]:
+    """What the templates say of the controller's interface."""
+    config, configs = form.config, [each.config for each in form.members]
     fields: dict[str, Any] = {
         "name": name,
         "NAME": name.upper(),
         "about": form.about,
         "version": olcontrol.__version__,
         "precision": precision,
-        "period": "at each sample" if dt is True or not dt else f"every {dt:.9g} s",
-        "outputs": [syntax.inert(label) for label in config.outputs],
-        "inputs": [syntax.inert(label) for label in config.inputs],
+        "period": "at each sample" if form.dt is True or not form.dt else f"every {form.dt:.9g} s",
+        "outputs": [syntax.inert(label) for each in configs for label in each.outputs],
+        "inputs": [syntax.inert(label) for each in configs for label in each.inputs],
         "signals": config.signals,
         "addon": hasattr(config, "harmonics"),
         "angle": bool(getattr(config, "harmonics", ())),
         "modes": form.modes,
         "events": form.events,
-        "ram": layout.record(top, precision == "float").itemsize,
-        "law": [member for member, _ in law.fields(form)],
+        "independent": bool(form.groups),
+        "frozen": bool(form.law),
     }
     if form.law:
         fields["law_bytes"] = len(law.block(form, precision))
         fields["law_head"] = [law.MARK, *law.fingerprints(form, precision)]
-    public = syntax.names_in(_render("h", **fields, structs="", engine=""))
-    program = Program(top, name, precision, public)
-    fields |= {"engine": program.tag(type(top)), "ports": program.tag(ports.Ports)}
-    header = _render("h", **fields, structs=layout.structs(program))
+    return fields
+
+
+def _translated(program: Program, forms: list[Form], access: str) -> dict[str, Any]:
+    """The C of controllers that share a program. ``access`` is how C reaches one of them."""
+    form = forms[0]
 
     def read(source: Any) -> str:
         if isinstance(source, str):
-            return f"s->engine.{source}"
-        return f"{translate(program, source).name}(&s->engine)" if source else "0"
+            return f"{access}.{source}"
+        return f"{translate(program, source).name}(&{access})" if source else "0"
 
-    fields["usable"] = translate(program, ports.usable).name
-    fields["calls"] = [f"{translate(program, k).name}(&s->engine{part})" for k, part in form.calls]
-    fields["status"] = {key: read(form.status.get(key)) for key in _STATUS.split()}
-    fields["filling"] = layout.filling(program, top, "s->engine.")
-    if form.rested:
-        fields["rested"] = layout.filling(program, form.rested, "s->engine.", "rested_")
-    needed = program.reached(_render("c", **fields, definitions=""))
-    source = _render("c", **fields, definitions=program.text(needed))
-    return Firmware(name, header, source, fields["ram"], program.table_bytes(needed), why_double)
+    rested = [each.rested for each in forms if each.rested]
+    return {
+        "engine": program.tag(type(form.top)),
+        "ports": program.tag(Ports),
+        "usable": translate(program, usable).name,
+        "calls": [f"{translate(program, k).name}(&{access}{part})" for k, part in form.calls],
+        "status": {key: read(form.status.get(key)) for key in _STATUS.split()},
+        "paid": read(form.status.get("paid")),
+        "filling": layout.filling(program, [each.top for each in forms], f"{access}."),
+        "rested": rested and layout.filling(program, rested, f"{access}.", "rested_"),
+        "law": [member for member, _ in law.fields(form)],
+    }
+
+
+def _groups(form: Form, name: str, precision: str, public: set[str]) -> list[dict[str, Any]]:
+    """A program and its C for each group of channels."""
+    sizes = [sum(each.size for _, each in law.fields(own)) for own in form.members]
+    offsets, groups = np.cumsum([0, *sizes]), []
+    for g, group in enumerate(form.groups):
+        forms, indices = list(group.values()), np.array(list(group))
+        program = Program(forms[0].top, name, precision, public, f"_{g}", BY_CHANNEL)
+        own = {
+            "program": program,
+            "member": f"group_{g}",
+            "count": len(group),
+            "indices": program.table("channels", indices, "int"),
+            "offsets": program.table("law_offsets", offsets[indices], "int"),
+        }
+        groups.append(own | _translated(program, forms, f"s->group_{g}[k]"))
+    return groups
+
+
+def generate(form: Form, name: str, precision: str, why_double: str = "") -> Firmware:
+    """The controller in its present state."""
+    fields = _described(form, name, precision)
+    public = syntax.names_in(_render("controller.h", **fields, **_NOT_YET_KNOWN))
+    if form.groups:
+        groups = _groups(form, name, precision, public)
+        count, template = len(form.members), "channels.c"
+        top = Ports(p=count, m=count, k=form.config.signals)
+        programs = [Program(top, name, precision, public), *(each["program"] for each in groups)]
+        fields |= {"ports": programs[0].tag(Ports), "usable": groups[0]["usable"]}
+        counts = [1, *(each["count"] for each in groups)]
+    else:
+        programs, groups, counts = [Program(form.top, name, precision, public)], [], [1]
+        fields |= _translated(programs[0], [form], "s->engine")
+        template = "controller.c"
+    records = [layout.record(program, program.top) for program in programs]
+    whole = [("", record, (count,)) for record, count in zip(records, counts, strict=True)]
+    fields |= {"groups": groups, "ram": np.dtype(whole, align=True).itemsize}
+    header = _render("controller.h", **fields, structs="\n\n".join(map(layout.structs, programs)))
+    bare = _render(template, **fields, definitions="")
+    needed = {program: program.reached(bare) for program in programs}
+    definitions = "\n".join(program.text(names) for program, names in needed.items())
+    constants = sum(program.table_bytes(names) for program, names in needed.items())
+    source = _render(template, **fields, definitions=definitions)
+    return Firmware(name, header, source, fields["ram"], constants, why_double)
 
 
 def check_name(name: Any) -> None:
@@ -112,8 +170,5 @@ def check_name(name: Any) -> None:
         raise ValueError(f"name is {name!r}, which C keeps for itself; use '{name}_loop', say.")
 
 
-def _render(suffix: str, **fields: Any) -> str:
-    text = resources.files(__package__).joinpath(f"controller.{suffix}.jinja").read_text("ascii")
-    strict = jinja2.StrictUndefined
-    template = jinja2.Template(text, trim_blocks=True, keep_trailing_newline=True, undefined=strict)
-    return str(template.render(fields))
+def _render(template: str, **fields: Any) -> str:
+    return _TEMPLATES.get_template(f"{template}.jinja").render(fields)

@@ -1,4 +1,4 @@
-"""The three forms of firmware: a learner, its frozen law, and an add-on's frozen law."""
+"""The forms of firmware: a learner, its frozen law, an add-on's, and independent channels."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from olcontrol._addon import frozen as frozen_addon
 from olcontrol._addon import status as addon_status
 from olcontrol._addon import step as addon_step
 from olcontrol._addon.config import Config as AddOnConfig
+from olcontrol._addon.independent import BY_CHANNEL
 from olcontrol._codegen.part import Part
 from olcontrol._engine import frozen, status, step
 from olcontrol._engine.config import Config
@@ -45,6 +46,14 @@ class Form:
     rested: Part | None = None
     law: tuple[str, ...] = ()  # The fields that a newer law replaces.
     design: list[Any] = field(default_factory=list)  # What must be equal for that law to fit.
+    # Only for independent channels: those that share their code, each by its index.
+    groups: list[dict[int, Form]] = field(default_factory=list)
+
+    @property
+    def members(self) -> list[Form]:
+        """Itself, or else its channels in turn."""
+        channels = {i: form for group in self.groups for i, form in group.items()}
+        return [channels[i] for i in range(len(channels))] or [self]
 
 
 def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
@@ -119,6 +128,7 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
             "mode": frozen_addon.current_mode,
             "last_event": "guard.reason",
             "saving": frozen_addon.saving,
+            "paid": frozen_addon.paid,
             "trust": frozen_addon.trust,
         },
         addon_status.MODES,
@@ -126,4 +136,19 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
         frozen_addon.at_rest(law),
         frozen_addon.LAW,
         [*sizes, config.authority, config.envelope, config.Q, config.R, *timing, *slew],
+    )
+
+
+def of_channels(channels: list[Form]) -> Form:
+    """For ``attach(independent=True)``. Channels with the same memory and timing share code."""
+    groups: dict[tuple[bytes, ...], dict[int, Form]] = {}
+    for i, form in enumerate(channels):
+        settings = form.top.walk("setting")
+        shared = (part.cells[own.name] for _, part, own in settings if own.name not in BY_CHANNEL)
+        groups.setdefault(tuple(value.tobytes() for value in shared), {})[i] = form
+    return replace(
+        channels[0],
+        about="a frozen add-on of independent channels. y[i] is an error, and u[i] its correction",
+        design=[each for form in channels for each in form.design],
+        groups=list(groups.values()),
     )

@@ -48,7 +48,7 @@ def _checksum(design: list[Array], precision: str) -> int:
 def block(form: Form, precision: str) -> bytes:
     """The mark, the fingerprint, the numbers, and a CRC-32 of all that."""
     real = checked_precision(precision)
-    numbers = np.concatenate([np.ravel(each) for _, each in fields(form)])
+    numbers = np.concatenate([each.ravel() for own in form.members for _, each in fields(own)])
     if np.abs(numbers).max() > np.finfo(real).max:
         raise ValueError("precision is 'float', but the law is too large for it; pass 'double'.")
     head = struct.pack("<II", MARK, fingerprints(form, precision)[0])

@@ -51,7 +51,9 @@ def _cost(controller: Any, single: bool, learns: bool = True) -> float:
 
 def range_fault(form: Form) -> str:
     """Why the design's numbers do not fit in a float, or nothing."""
-    for path, values in form.top.arrays("setting").items():
+    for path, values in (
+        each for own in form.members for each in own.top.arrays("setting").items()
+    ):
         largest = np.abs(values[np.isfinite(values)]).max(initial=0)
         if largest > 1e30 and not path.startswith("actuator"):
             return f"the design's {path} holds {largest:g}. Rescale the model's units."

@@ -1,4 +1,4 @@
-"""Find the rows of a log in which the plant does not respond, as when a vehicle is on the ground."""
+"""Find the rows of a log in which the plant does not respond, as for a vehicle on the ground."""
 
 from __future__ import annotations
 

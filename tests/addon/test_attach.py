@@ -268,10 +268,10 @@ def test_in_real_time_a_late_solve_is_not_waited_for():
         assert not blocker.future.done()
     finally:
         release.set()
-    assert addon.status.mode == "measuring"
+    assert (addon.status.mode, addon.status.late_solves) == ("measuring", 1)
 
     def unhurried(t, y):
-        addon._job.future.result()
+        worker.Job(int).future.result()  # The solves before it have then ended.
         return addon.step(y)
 
     errors, _ = run(unhurried, d := hum(5000))
@@ -322,6 +322,9 @@ def test_twelve_outputs_and_twelve_inputs():
         ({"max_sensitivity": 1}, "max_sensitivity is 1; pass"),
         ({"max_sensitivity": [2, 3]}, "max_sensitivity is .*; pass one number"),
         ({"du_max": 0}, "du_max is 0; pass"),
+        ({"lags": 2}, "lags is 2; pass"),
+        ({"lags": 1000}, "limit is 1,200; pass fewer"),
+        ({"lags": {"errors": 8}}, "lags is .* keys among"),
         ({"seed": -1}, "seed is -1; pass"),
         ({"realtime": "no"}, "realtime is 'no'; pass"),
     ],

@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 from olcontrol._forecast import memory, regression, steering
 from olcontrol._forecast.response import frequency_response
 
-RATES = memory.filter_rates(40)
-F = memory.transition(6, RATES)
+ONE, TWO, THREE = (memory.Memory((6,) * count, count - 1, 40) for count in (1, 2, 3))
+RATES, F = ONE.rates, ONE.transition
 
 
 def fitted(seed, rows=3000):
@@ -26,10 +26,15 @@ def fitted(seed, rows=3000):
         X.append(x.ravel().copy())
         for own, value in zip(x, values, strict=True):
             memory.push(own, RATES, value)
-    sums = regression.Regression.empty(1, 3, len(F)).added(np.array(X), y[:, None], 1)
+    sums = regression.Regression.empty(THREE).added(np.array(X), y[:, None], 1)
     for _ in range(10):
-        fit, sums = regression.solve(sums)
+        fit, sums = regression.solve(sums, THREE)
     return fit
+
+
+def exact(theta):
+    n = theta.size
+    return regression.Fit(np.ones(n), theta, np.zeros((1, n, n)), np.ones(1), np.eye(n))
 
 
 @given(seeds)
@@ -42,7 +47,7 @@ def test_the_kernel_steps_the_memory_by_its_matrix(seed):
 
 def test_the_fit_has_the_plants_response_and_switches_off_an_absent_input():
     fit, angles = fitted(0), np.geomspace(0.05, 3, 9)
-    found = frequency_response(fit.theta / fit.scale, F, angles)[:, 0]
+    found = frequency_response(fit.theta / fit.scale, THREE, angles)[:, 0]
     assert_allclose(found[:, 0], 0.5 / (np.exp(1j * angles) - 0.8), rtol=0.06)
     assert np.abs(found[:, 1]).max() < 0.02
     assert_allclose(fit.noise, 0.01, rtol=0.1)
@@ -63,9 +68,9 @@ def test_doubling_solves_the_riccati_equation(seed):
 def test_steering_an_exact_fit_is_lqr_with_a_charge_for_moving():
     theta = np.zeros((1, 2 * len(F)))
     theta[0, [0, len(F)]] = 0.8, 0.5
-    fit = regression.Fit(np.ones(theta.size), theta, np.zeros((1, theta.size, theta.size)), [1.0])
+    fit = exact(theta)
     law = steering.steer(
-        fit, F, np.eye(1), 0.1 * np.eye(1), np.array([2.0]), *np.zeros((2, 1)), 1.0
+        fit, TWO, np.eye(1), 0.1 * np.eye(1), np.array([2.0]), *np.zeros((2, 1)), 1.0
     )
     # The state is y and the last v.
     K = control.dlqr([[0.8, 0], [0, 0]], [[0.5], [1]], np.diag([1, 2]), 2.1, [[0], [-2]])[0]
@@ -77,9 +82,9 @@ def test_effort_is_charged_on_the_distance_of_the_input_from_its_slowest_filter(
     size = len(F)
     theta = np.zeros((1, 2 * size))
     theta[0, [0, size]] = 0.8, 0.5
-    fit = regression.Fit(np.ones(theta.size), theta, np.zeros((1, theta.size, theta.size)), [1.0])
+    fit = exact(theta)
     none = np.zeros(1)
-    law = steering.steer(fit, F, np.eye(1), 0.1 * np.eye(1), none, np.array([2.0]), none, 1.0)
+    law = steering.steer(fit, TWO, np.eye(1), 0.1 * np.eye(1), none, np.array([2.0]), none, 1.0)
     # The state is y, and the memory of v without its newest value.
     A = np.block([[0.8 * np.eye(1, size)], [np.zeros((size - 1, 1)), F[1:, 1:]]])
     B, slowest = np.vstack([[0.5], F[1:, :1]]), np.eye(size)[:, -1:]
@@ -93,5 +98,33 @@ def test_damping_keeps_the_steady_gain_with_and_without_an_integrator(zero, stea
     size = len(F)
     theta = np.zeros((1, 2 * size))
     theta[0, [0, size, size + 1]] = 0.8, 1, -zero
-    own, driven = steering.damped(theta, F, 0.8, 200).reshape(2, size).sum(axis=1)
+    own, driven = steering.damped(theta, TWO, 0.8, 200).reshape(2, size).sum(axis=1)
     assert driven / (1 - own) == pytest.approx(steady_gain, rel=0.03, abs=1e-12)
+
+
+@given(seeds)
+def test_a_damped_forecast_dies_away(seed):
+    theta = 0.3 * np.random.default_rng(seed).normal(size=(1, 2 * len(F)))
+
+    def radius(forecast):
+        return np.abs(np.linalg.eigvals(F + np.eye(len(F), 1) * forecast[:, : len(F)])).max()
+
+    assert radius(steering.damped(theta, TWO, radius(theta), 200)) < 1
+
+
+@given(seeds)
+def test_a_warm_start_ends_at_the_law_of_a_cold_one(seed):
+    theta = np.zeros((1, 2 * len(F)))
+    theta[0, [0, 1, len(F)]] = 0.9, -0.2, 0.5
+    moved = theta * np.random.default_rng(seed).uniform(0.9, 1.1, theta.shape)
+    charges = TWO, np.eye(1), 0.1 * np.eye(1), np.ones(1), np.ones(1), np.zeros(1), 0.99
+    warm = steering.steer(exact(moved), *charges, steering.steer(exact(theta), *charges).K)
+    assert_allclose(warm.K, steering.steer(exact(moved), *charges).K, atol=5e-3)
+
+
+@given(seeds)
+def test_a_replay_gives_the_memory_that_each_sample_was_forecast_from(seed):
+    layout, samples = memory.Memory((3, 9), 1, 40), np.random.default_rng(seed).normal(size=(30, 2))
+    rows = layout.replayed(np.zeros(layout.features), samples)[0]
+    assert_allclose(rows[20, :3], samples[19:16:-1, 0])
+    assert_allclose(rows[20, layout.starts[1] :][:9], samples[20:11:-1, 1])

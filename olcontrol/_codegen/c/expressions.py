@@ -83,7 +83,7 @@ class Expressions(ast.NodeVisitor):
         field, code = owner.kind.fields[node.attr], owner.access + syntax.identifier(node.attr)
         if field.role == "part":
             return Piece(field.kind, f"&{code}", f"{code}.", owner.root)
-        if field.role == "setting":
+        if not self.program.is_member(field):
             return self.program.setting(owner.kind, field)
         if field.shape:
             return self.program.view(owner.kind, field, code, owner.root)

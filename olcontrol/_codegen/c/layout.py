@@ -12,9 +12,9 @@ from olcontrol._codegen.c.program import Program
 from olcontrol._codegen.part import Field, Part
 
 
-def _members(part: Part) -> list[tuple[Field, int]]:
+def _members(program: Program, part: Part) -> list[tuple[Field, int]]:
     """The fields that change, with their sizes. Small ones go first, for short offsets."""
-    fields = [field for field in part.fields.values() if field.role != "setting"]
+    fields = [field for field in part.fields.values() if program.is_member(field)]
     sized = [(field, max(part.cells[field.name].size, 1) if field.shape else 1) for field in fields]
     return sorted(sized, key=lambda pair: (pair[0].role == "part", len(pair[0].shape)))
 
@@ -24,7 +24,7 @@ def structs(program: Program) -> str:
     blocks = []
     for kind, part in program.parts.items():
         lines = []
-        for field, size in _members(part):
+        for field, size in _members(program, part):
             inner, length = field.role == "part", f"[{size}]" if field.shape else ""
             held = program.tag(field.kind) if inner else program.types.get(field.kind, program.real)
             lines.append(f"{syntax.INDENT}{held} {syntax.identifier(field.name)}{length};\n")
@@ -33,31 +33,35 @@ def structs(program: Program) -> str:
     return "\n\n".join(blocks)
 
 
-def record(part: Part, single: bool) -> np.dtype[Any]:
+def record(program: Program, part: Part) -> np.dtype[Any]:
     """The struct as NumPy would lay it out, which is how C does."""
-    real = "f4" if single else "f8"
+    real = "f4" if program.single else "f8"
     members: list[Any] = []
-    for field, size in _members(part):
+    for field, size in _members(program, part):
         if field.role == "part":
-            members.append((field.name, record(part.cells[field.name], single)))
+            members.append((field.name, record(program, part.cells[field.name])))
         else:
             kind = {"int": "i4", "Count": "i8", "Total": "f8"}.get(field.kind, real)
             members.append((field.name, kind, (size,)))
     return np.dtype(members, align=True)
 
 
-def filling(program: Program, top: Part, access: str, prefix: str = "first_") -> str:
-    """Statements that turn a zeroed struct into the state of ``top``."""
-    lines = []
-    for path, part, field in top.walk("state"):
-        value = getattr(part, field.name)
-        target = access + ".".join(map(syntax.identifier, path.split(".")))
-        if not np.any(value):
+def filling(program: Program, tops: list[Part], access: str, prefix: str = "first_") -> str:
+    """Statements that turn a zeroed struct into ``tops[k]``. One top alone needs no k in C."""
+    lines, each = [], [top.arrays("state", "setting") for top in tops]
+    for path, _, field in tops[0].walk("state", "setting"):
+        values = np.array([arrays[path] for arrays in each])
+        if not (program.is_member(field) and values.any()):
             continue
+        target = access + ".".join(map(syntax.identifier, path.split(".")))
+        name, same = prefix + path.replace(".", "_"), (values == values[0]).all()
         if field.shape:
-            source = program.table(prefix + path.replace(".", "_"), value)
-            lines.append(f"memcpy({target}, {source}, sizeof {source});")
-        else:
+            table = program.table(name, values[0] if same else values.reshape(len(tops), -1))
+            source = table if same else f"&{table}[{values[0].size} * k]"
+            lines.append(f"memcpy({target}, {source}, sizeof {target});")
+        elif same:
             single = program.single and field.kind != "Total"
-            lines.append(f"{target} = {value if field.whole else syntax.literal(value, single)};")
+            lines.append(f"{target} = {syntax.literal(values[0].item(), single)};")
+        else:
+            lines.append(f"{target} = {program.table(name, values, field.kind)}[k];")
     return "\n".join(syntax.folded(syntax.INDENT + line) for line in lines)

@@ -18,9 +18,22 @@ _SHARED = 16  # Equal arrays of at least this size are stored once.
 
 
 class Program:
-    """For one controller. Its settings become constants, and its state the members of structs."""
+    """For one controller. Its settings become constants, and its state the members of structs.
 
-    def __init__(self, top: Part, name: str, precision: str, taken: Iterable[str]) -> None:
+    Several programs can share a file if each has its own ``suffix``. Settings that are named in
+    ``varying`` become members too, so that the same code serves controllers that differ in them.
+    """
+
+    def __init__(
+        self,
+        top: Part,
+        name: str,
+        precision: str,
+        taken: Iterable[str],
+        suffix: str = "",
+        varying: tuple[str, ...] = (),
+    ) -> None:
+        self.suffix, self._varying = suffix, varying
         self.top, self.name, self.single = top, name, precision == "float"
         self.real = f"{name}_real"
         self.types = {"int": "int", "Count": "int64_t", "float": self.real, "Total": "double"}
@@ -42,10 +55,15 @@ class Program:
 
     def tag(self, kind: Any) -> str:
         """The C type of a class of part."""
-        return f"struct {self.name}_{kind.__name__.lower()}"
+        return f"struct {self.name}_{kind.__name__.lower()}{self.suffix}"
+
+    def is_member(self, field: Field) -> bool:
+        """Whether the field is in its part's struct."""
+        return field.role != "setting" or field.name in self._varying
 
     def free(self, name: str) -> str:
-        """This name, changed if the header uses it."""
+        """This name with the suffix, changed if the header uses it."""
+        name += self.suffix
         return f"{name}_" if name in self._taken else name
 
     def _define(self, name: str, section: int, text: str) -> None:
@@ -58,9 +76,8 @@ class Program:
 
     def number(self, value: float) -> Number:
         """A literal."""
-        if isinstance(value, int):
-            return Number(str(int(value)), known=value)
-        return Number(syntax.literal(value, self.single), "float", known=value)
+        kind = "int" if isinstance(value, int) else "float"
+        return Number(syntax.literal(value, self.single), kind, known=value)
 
     def constant(self, name: str, value: float) -> Number:
         """A named number."""
@@ -69,18 +86,16 @@ class Program:
         self._define(name, _CONSTANTS, text)
         return Number(name, plain.kind, known=value)
 
-    def table(self, name: str, values: Any) -> str:
+    def table(self, name: str, values: Any, kind: str = "float") -> str:
         """The name of a constant array of these values. C has no empty one."""
         values = np.atleast_2d(values if values.size else 0.0)
-        name = self.free(name)
+        name, single = self.free(name), self.single and kind == "float"
         if values.size >= _SHARED:
-            name = self._tables.setdefault(values.tobytes(), name)
+            name = self._tables.setdefault(kind.encode() + values.tobytes(), name)
         if name not in self._definitions:
-            rows = (
-                [syntax.literal(value, self.single) for value in row] for row in values.tolist()
-            )
-            self._define(name, _TABLES, syntax.table(self.real, name, rows))
-            self._bytes[name] = values.size * (4 if self.single else 8)
+            rows = ([syntax.literal(value, single) for value in row] for row in values.tolist())
+            self._define(name, _TABLES, syntax.table(self.types[kind], name, rows))
+            self._bytes[name] = values.size * (4 if single or kind == "int" else 8)
         return name
 
     def setting(self, kind: Any, field: Field) -> Number | View:

@@ -33,6 +33,8 @@ def names_in(code: str) -> set[str]:
 
 def literal(value: float, single: bool) -> str:
     """The shortest constant that reads back as this value."""
+    if isinstance(value, int):
+        return str(int(value))
     if np.isinf(value):
         return "INFINITY" if value > 0 else "-INFINITY"
     limits = np.finfo(np.float32 if single else np.float64)
