@@ -19,6 +19,7 @@ MOST_SIGNALS = 48  # Outputs, inputs and signals together.
 FEWEST_STEPS, MOST_STEPS = 10, 5000  # In a settling time.
 MOST_HARMONICS, HIGHEST_ORDER = 64, 10_000
 KINDS = ("outputs", "signals", "inputs")  # Each has its own number of lags.
+FIRST_LAGS = 20, 40  # Their range, for one output and one input.
 FEWEST_LAGS, MOST_FEATURES = 3, 1200
 FORGETTING = 8000  # Samples, or 25 settling times if that is more.
 LEAST_PACE = 50  # Samples. Only a shorter settling time makes the pace less than this.
@@ -77,12 +78,13 @@ class Config:
 
     @cached_property
     def first_lags(self) -> tuple[int, ...]:
-        """Those given, or else few: fewer for many signals, and for a slow sensor.
+        """Those given, or else half a settling time: fewer for many signals, or a slow sensor.
 
         Where the evidence will be slow to lengthen them, as with a model, they start longer.
         """
-        total = self.forecast + len(self.inputs)
-        most = 40 if self.harmonics or self.model is not None else 20
+        total, (least, most) = self.forecast + len(self.inputs), FIRST_LAGS
+        if not self.harmonics and self.model is None:
+            most = min(max(self.settling // 2, least), most)
         lags = min(max(round(min(144 // total - 6, most) / self.period), 10), 240 // total)
         return tuple(each or lags for each in self.given_lags)
 

@@ -18,6 +18,7 @@ SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
 EARLY = 10.0  # Paces of steering for which that charge is higher.
 EFFORT_WEIGHT = 0.3  # The charge for swings with the RMS of the authority, over the same cost.
 MOSTLY_SAVED = 0.02  # If less than this share of the cost is left, effort is charged for less.
+LITTLE_SAVED = 0.5  # If more than this share is left, the dither moves to the error's frequencies.
 UNCERTAINTY = 5.0  # The forecast's variance counts once for each of the steps that its error lasts.
 ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
@@ -107,8 +108,9 @@ def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)
     wanted = np.sqrt(share * min(batch.cost, batch.alone) / len(prices) / prices)
     sizes = dither.resized(known.dither, wanted, dither.largest(config), len(batch.record))
-    if len(known.after) > 1:
-        known = replace(known, reversal=dither.reversal_for(known.after[-512:], config.Q))
+    gains_little = len(known.after) > 1 and _share_left(config, batch) > LITTLE_SAVED
+    reversal = dither.reversal_for(known.after[-512:], config.Q) if gains_little else 0.5
+    known = replace(known, reversal=reversal)
     if config.harmonics:
         known = replace(known, table=harmonic_gains.table(config, fit, steered))
     return replace(known, dither=np.where(steered, sizes, known.dither))
