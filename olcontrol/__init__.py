@@ -1,23 +1,10 @@
 """Online linear control: keep your controller, and learn on top of it to cancel disturbances."""
 
-from __future__ import annotations
+import lazy_loader
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from olcontrol._engine.storage import old_pickles
 
-from olcontrol import _moved
-
-if TYPE_CHECKING:
-    from olcontrol import disturbances
-    from olcontrol._convex import SolveError
-    from olcontrol.controllers import Controller, FTRLController, attach, design, improve, load
-    from olcontrol.evaluation import Fault, compare, compare_log, simulate, sweep
-    from olcontrol.identification import identify
-    from olcontrol.linear import certify
-
-__version__ = "0.1.0"
-_moved.install()
-
+__version__ = "0.2.0"
 __all__ = [
     "Controller",
     "FTRLController",
@@ -36,36 +23,6 @@ __all__ = [
     "sweep",
 ]
 
-# Names are imported on first use, so that a robot pays only for the part that it runs.
-_HOMES = {
-    "_convex": ("SolveError",),
-    "controllers": ("Controller", "FTRLController", "attach", "design", "improve", "load"),
-    "evaluation": ("Fault", "compare", "compare_log", "simulate", "sweep"),
-    "identification": ("identify",),
-    "linear": ("certify",),
-}
-_PACKAGES = (
-    "controllers",
-    "dac",
-    "disturbances",
-    "evaluation",
-    "files",
-    "identification",
-    "linear",
-    "oco",
-    "performative",
-)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return import_module(f"olcontrol.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"olcontrol.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'olcontrol' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*__all__, *_PACKAGES, "__version__"})
+# The names in __init__.pyi are imported on first use, so a robot loads only the part that it runs.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+old_pickles.install()

@@ -15,16 +15,11 @@ LONG = 2**23  # Bytes from which an array goes to a file.
 
 def spooled(signals: Array) -> Array:
     """The same (signals, time) array, in a file that goes when the array does."""
-    if signals.nbytes < LONG or not hasattr(mmap, "MADV_DONTNEED"):
+    if signals.nbytes < LONG:
         return signals
-    try:
-        with tempfile.TemporaryFile() as file:
-            for row in signals:
-                file.write(np.ascontiguousarray(row).data)
-            file.flush()
-            return np.frombuffer(mmap.mmap(file.fileno(), 0)).reshape(signals.shape)
-    except OSError:  # No room on the disk.
-        return signals
+    with tempfile.TemporaryFile() as file:
+        signals.tofile(file)
+        return np.asarray(np.memmap(file, signals.dtype, "r+", shape=signals.shape))
 
 
 def release_pages(*arrays: Any) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.signal import lfilter
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -35,8 +36,6 @@ def coloured(
 
     ``steps``, ``channels``, ``std`` and ``seed`` are as in `white`.
     """
-    from scipy.signal import lfilter
-
     pole = _checks.fraction(pole, "pole")
     drive = white(steps, channels, std=std, seed=seed)
     drive[:, 1:] *= np.sqrt(1 - pole**2)
@@ -113,8 +112,6 @@ def dryden(
     seed : int
         Seed of the noise.
     """
-    from scipy.signal import lfilter
-
     height = _checks.positive(altitude, "altitude")
     if height > 1000 * _FOOT:
         raise ValueError(f"altitude is {height:g} m, but this model holds up to 300 m; pass less.")

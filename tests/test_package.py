@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-import importlib
 import inspect
 import re
 import runpy
@@ -47,14 +46,6 @@ def test_imports_point_only_up_the_list(layer):
 def test_no_imports_go_in_a_circle():
     graph = {name: used for name, used in GRAPH.items() if name != "olcontrol"}  # It is lazy.
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
-
-
-@pytest.mark.parametrize(
-    "path", ["plots.draw", "report.save", "verdict.conclusion", "reproduction.draw"]
-)
-def test_older_import_paths(path):
-    module, name = path.split(".")
-    assert callable(getattr(importlib.import_module(f"olcontrol.evaluation.{module}"), name))
 
 
 def test_reporting_reads_no_private_attribute():

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from olcontrol._addon import dither, phases, recorder, step
+from olcontrol._addon import dither, phases, recorder
 from olcontrol._addon.config import Config
 from olcontrol._addon.delay_line import DelayLine
 from olcontrol._addon.harmonic_gains import make_harmonics
 from olcontrol._addon.samples import Samples
+from olcontrol._addon.state import AddOnState
 from olcontrol._addon.tally import Tally
 from olcontrol._forecast.memory import SLOW
 from olcontrol._runtime.guard.limits import Limits
@@ -34,14 +35,14 @@ _CARRIED_OVER = [
 ]
 
 
-def build(config: Config, learns: bool = True, ports: Ports | None = None) -> step.AddOnState:
+def build(config: Config, learns: bool = True, ports: Ports | None = None) -> AddOnState:
     """All zero, but for any ``ports`` given. One that does not learn has no room for a record."""
     p, m, count = len(config.outputs), len(config.inputs), config.forecast
     features, pace, longest = config.features, config.pace, config.dead_times.max()
     starts = config.memory.starts
     settling = min(config.settling_samples, GUARD_PACES * pace)
     limits = Limits(m=m, p=p, authority=config.authority, envelope=config.envelope)
-    return step.AddOnState(
+    return AddOnState(
         ports=ports or Ports(p=p, m=m, k=config.signals),
         samples=Samples(
             count=count,
@@ -76,7 +77,7 @@ def build(config: Config, learns: bool = True, ports: Ports | None = None) -> st
     )
 
 
-def rebuild(config: Config, old: step.AddOnState) -> step.AddOnState:
+def rebuild(config: Config, old: AddOnState) -> AddOnState:
     """For another timing. It listens again, while the last correction fades."""
     new = build(config, ports=old.ports)
     for name in _CARRIED_OVER:

@@ -29,7 +29,7 @@ from olcontrol._runtime.ports import Ports
 class AddOn(Channel, CompiledController, Exportable):
     """A correction that is learned on top of a running loop. Get one from `attach` or `load`."""
 
-    _LAW = step.law
+    _STEP = step.run_step
     _MEASURED = "error"
 
     def __init__(self, configs: list[Config]) -> None:
@@ -206,7 +206,7 @@ class IndependentAddOn(AddOn):
     Its ``status`` is that of all together. `channels` has the rest.
     """
 
-    _LAW = independent.law
+    _STEP = independent.run_step
 
     def _join(self) -> None:
         n, addresses = len(self._learners), [jit.address(each.parts) for each in self._learners]
@@ -241,7 +241,7 @@ class IndependentAddOn(AddOn):
     def _report(self, code: int) -> None:
         parts, learners = self._parts, self._learners
         parts.countdown = self._schedule.tick
-        for i in np.flatnonzero(parts.changed):
+        for i in np.flatnonzero(parts.changed).tolist():
             learners[i].log_phase(f"{self._names['y'][i]}: ")
         parts.changed = 0
         for i in self._schedule.serve(parts.steps, learners[0].parts.paused, self._due):

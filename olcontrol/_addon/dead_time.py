@@ -111,12 +111,12 @@ def predicted(K: Array, T: Array, into_v: Array, delays: Any) -> tuple[Array, Ar
     corrections that are still on their way, in the order of `DelayLine`.
     """
     m, longest = len(delays), int(delays.max())
-    gains, on_line = K.copy(), np.zeros((m, m, longest))
+    gains, K_delay = K.copy(), np.zeros((m, m, longest))
     for ahead in reversed(range(longest)):
         waiting, sent = delays > ahead, np.flatnonzero(delays > ahead)
         moved = gains[waiting] @ T
         on_inputs = moved @ into_v
-        on_line[sent[:, None], sent, delays[sent] - 1 - ahead] = on_inputs[:, waiting]
+        K_delay[sent[:, None], sent, delays[sent] - 1 - ahead] = on_inputs[:, waiting]
         # An input with a shorter dead time will have followed its own law by then.
         gains[waiting] = moved - on_inputs[:, ~waiting] @ K[~waiting]
-    return gains, on_line.reshape(m, -1)
+    return gains, K_delay.reshape(m, -1)

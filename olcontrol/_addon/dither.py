@@ -10,8 +10,9 @@ from olcontrol._addon.config import Config
 from olcontrol._checks import Array
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Part, Vector, setting, state
+from olcontrol._runtime.lehmer import next_seed
 
-MODULUS = 2147483647  # Of Park and Miller's generator.
+MULTIPLIER, MODULUS = 48271, 2147483647  # Of Park and Miller's generator.
 LEAK, REVERSALS = 8.0, 12.0  # Of the ramps, in a pace.
 LEAST_REVERSAL = 0.02
 LARGEST_RAMP = 2.0  # Authorities in a pace.
@@ -33,7 +34,7 @@ class Dither(Part):
 @kernel
 def draw(dither: Dither, j: int, reversal: float) -> float:
     """The next step of input j, whose sign reverses with this probability."""
-    dither.seed = dither.seed * 48271 % MODULUS
+    dither.seed = next_seed(dither.seed, MULTIPLIER, MODULUS)
     if dither.seed < min(reversal, 0.5) * MODULUS:
         dither.sign[j] = -dither.sign[j]
     return dither.size[j] * dither.sign[j]

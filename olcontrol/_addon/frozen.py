@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import copy
-
 from olcontrol._addon import phases
 from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
-from olcontrol._addon.step import AddOnState
+from olcontrol._addon.state import AddOnState
 from olcontrol._runtime.guard import window
 
 # The fields that a newer law replaces.
@@ -38,12 +36,10 @@ def freeze(state: AddOnState, config: Config) -> AddOnState:
 
 def at_rest(frozen: AddOnState) -> AddOnState:
     """The same law, with no past. Its correction starts from zero."""
-    rested = copy.deepcopy(frozen)
-    rested.clear()
-    for name in (*LAW, "samples.least", "guard.limits.usual", "guard.limits.followed"):
-        rested.arrays("state")[name][...] = frozen.arrays("state")[name]
+    usual = "samples.least", "guard.limits.usual", "guard.limits.followed"
+    rested = frozen.cleared_copy((*LAW, *usual))
     rested.phases.phase, rested.phases.measured = phases.STEERING, 1
-    rested.guard.limits.reach, rested.guard.levels.latest = 1, frozen.guard.levels.mean
+    rested.guard.limits.authority_share, rested.guard.levels.latest = 1, frozen.guard.levels.mean
     return rested
 
 

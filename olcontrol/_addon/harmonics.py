@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import SMALLEST, blend
+from olcontrol._codegen.algebra import SMALLEST, axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -74,7 +74,7 @@ def play(h: Harmonics) -> None:
         h.speed += (wrapped(turns - h.last) - h.speed) / h.seen + SMALLEST
     h.seen = min(h.seen + 1, SPEED_STEPS)
     h.last = turns
-    blend(h.out, 0.0, 0.0, h.authority)
+    axpby(h.out, 0.0, 0.0, h.authority)
     for k in range(h.count):
         near = wrapped(h.orders[k] * turns)
         left = 0.25 - abs(near)
@@ -96,7 +96,7 @@ def fade(h: Harmonics, k: int, keep: float) -> None:
 @kernel
 def stop(h: Harmonics) -> None:
     """Forget the weights."""
-    blend(h.out, 0.0, 0.0, h.authority)
+    axpby(h.out, 0.0, 0.0, h.authority)
     for k in range(h.count):
         fade(h, k, 0.0)
 

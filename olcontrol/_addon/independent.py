@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from olcontrol import _checks
-from olcontrol._addon import config as single
-from olcontrol._addon import step
-from olcontrol._addon.config import Config
+from olcontrol._addon import arguments, step
+from olcontrol._addon.config import KINDS, Config
+from olcontrol._addon.state import AddOnState
 from olcontrol._addon.status import AddOnStatus
-from olcontrol._addon.step import AddOnState
 from olcontrol._checks import Array
 from olcontrol._codegen.jit import kernel, part_at
 from olcontrol._codegen.part import Count, Part, Vector, scratch, setting, state
@@ -51,7 +50,7 @@ def _step_channel(channels: Channels, i: int, s: AddOnState) -> None:
     s.ports.missed = max(s.ports.missed, given.missed)
     s.harmonics.angle = channels.angle
     s.harmonics.has_angle = channels.has_angle
-    if step.law(s) >= step.PHASE_CHANGED:
+    if step.run_step(s) >= step.PHASE_CHANGED:
         channels.changed[i] = 1.0
     given.u[i] = s.ports.u[0]
     channels.urgency[i] = s.recorder.urgency
@@ -59,7 +58,7 @@ def _step_channel(channels: Channels, i: int, s: AddOnState) -> None:
 
 
 @kernel
-def law(channels: Channels) -> int:
+def run_step(channels: Channels) -> int:
     """Step every channel."""
     for i in range(channels.n):
         _step_channel(channels, i, part_at(channels.addresses[i]))
@@ -103,7 +102,7 @@ def _models(model: Any, n: int) -> list[Any]:
 
 def configure(outputs: Any, inputs: Any, **given: Any) -> list[Config]:
     """Check the arguments of `attach`, and give each channel its own."""
-    n, m = single.signal_count(outputs, "outputs"), single.signal_count(inputs, "inputs")
+    n, m = arguments.signal_count(outputs, "outputs"), arguments.signal_count(inputs, "inputs")
     if n != m or n > MOST_CHANNELS:
         raise ValueError(
             f"outputs and inputs are {n:,} and {m:,}; with independent=True, pass the same number "
@@ -113,11 +112,13 @@ def configure(outputs: Any, inputs: Any, **given: Any) -> list[Config]:
     own = {name: _each(given[name], name, n) for name in BY_CHANNEL}
     own["model"] = _models(given["model"], n)
     own["seed"] = np.random.default_rng(seed).integers(2**62, size=n).tolist()
-    names = zip(single.signal_names(outputs, "y"), single.signal_names(inputs, "u"), strict=True)
+    names = zip(
+        arguments.signal_names(outputs, "y"), arguments.signal_names(inputs, "u"), strict=True
+    )
     found = []
     for i, (y, u) in enumerate(names):
         try:
-            found.append(single.configure([y], [u], **given | {k: v[i] for k, v in own.items()}))
+            found.append(arguments.configure([y], [u], **given | {k: v[i] for k, v in own.items()}))
         except ValueError as error:
             raise ValueError(f"{error} This was found at the channel {y}.") from None
     return found
@@ -139,7 +140,7 @@ def joined_status(each: list[AddOnStatus], paid: Array, names: list[str]) -> Add
         reason=f"Channels: {reason}.{named} See each one's own status for why.",
         progress=float(np.mean([own.progress for own in each])),
         saving=float(1 - paid.sum() / alone) if alone > 0 else 0.0,
-        lags={kind: max(own.lags[kind] for own in each) for kind in single.KINDS},
+        lags={kind: max(own.lags[kind] for own in each) for kind in KINDS},
         **{name: sum(getattr(own, name) for own in each) for name in counts},  # type: ignore[arg-type]
         **{name: tuple(v for own in each for v in getattr(own, name)) for name in lists},  # type: ignore[arg-type]
     )

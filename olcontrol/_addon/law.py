@@ -24,7 +24,7 @@ ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
 # A law past max_sensitivity is solved again, with half the last law's factor on the charges for
 # rate and effort, times each of these in turn.
-RESTRAINTS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
+SENSITIVITY_FACTORS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
 
 
 def horizon(config: Config, known: Learned) -> float:
@@ -34,79 +34,57 @@ def horizon(config: Config, known: Learned) -> float:
     Over a long horizon LQR would spend a large error on steering the disturbance itself.
     """
     resolved = min(known.sums.count / ROWS_PER_STEP, LONGEST)
-    return max(float(resolved), known.reach * max(SHORTEST, config.settling_samples / 2))
+    return max(float(resolved), known.horizon_factor * max(SHORTEST, config.settling_samples / 2))
 
 
 def _share_left(config: Config, batch: Batch) -> float:
     """This batch's cost, over that of the loop alone."""
     errors = batch.record[batch.learned, : config.forecast]
-    return float(np.sum(errors @ config.weight * errors) / len(errors) / batch.alone)
+    return float(np.sum(errors @ config.weight * errors) / len(errors) / batch.base_cost)
 
 
 def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learned, Array]:
     """With the new law. Also returns what a dither of unit size would cost on each input."""
-    unit, steered = batch.alone / len(config.inputs), known.effective > 0
-    gentle = known.caution * (1 + (EARLY / (1 + known.steered / config.pace)) ** 2)
+    unit, steered = batch.base_cost / len(config.inputs), known.effective > 0
+    gentle = known.rate_factor * (1 + (EARLY / (1 + known.steered / config.pace)) ** 2)
     # A fixed charge for effort would put a floor under the error, so it falls along with that.
     left = np.sqrt(min(_share_left(config, batch) / MOSTLY_SAVED, 1.0))
     rate = RATE_WEIGHT * gentle * unit / config.authority**2
     if config.du_max is not None:
-        rate = np.maximum(rate, SLEW_WEIGHT * known.caution * unit / config.du_max**2)
+        rate = np.maximum(rate, SLEW_WEIGHT * known.rate_factor * unit / config.du_max**2)
     effort = EFFORT_WEIGHT * left * unit / config.authority**2
     R = config.R + np.diag(1e6 * rate * ~steered)
     # The forecast's errors cannot cost more than the loop does.
     expected = known.noise_weights @ fit.noise * np.sqrt(known.level)
     persists = max(UNCERTAINTY / config.period, 1)
     uncertainty = persists * known.noise_weights * min(1, batch.cost / expected)
-    charges = config.weight, R, known.restraint * rate, known.restraint * effort, uncertainty
-    start = known.K if known.K.any() and not known.on_line.size else None
+    factor = known.sensitivity_factor
+    charges = config.weight, R, factor * rate, factor * effort, uncertainty
+    start = known.K if known.K.any() and not known.K_delay.size else None
     law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(config, known), start)
-    K, on_line = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
-    known = replace(known, K=steered[:, None] * K / fit.scale, on_line=steered[:, None] * on_line)
+    K, K_delay = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
+    known = replace(known, K=steered[:, None] * K / fit.scale, K_delay=steered[:, None] * K_delay)
     return replace(known, radius=law.radius, noise_weights=law.noise_weights), np.diag(law.S)
 
 
 def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learned, Array]:
     """The same, within max_sensitivity. If no charge achieves that, the law is to do nothing."""
     limit = config.max_sensitivity
-    for restraint in np.r_[1, max(known.restraint / 2, 2) * RESTRAINTS]:
-        found, prices = _solved(config, replace(known, restraint=float(restraint)), fit, batch)
+    for factor in np.r_[1, max(known.sensitivity_factor / 2, 2) * SENSITIVITY_FACTORS].tolist():
+        found, prices = _solved(config, replace(known, sensitivity_factor=factor), fit, batch)
         if limit == np.inf or margins.peak(config, found) <= limit:
             return found, prices
-    restraint = max(known.restraint, 2)
-    return replace(found, K=0 * known.K, on_line=0 * known.on_line, restraint=restraint), prices
-
-
-GROW = 0
-
-
-def _growing(config, known, fit):
-    from olcontrol._addon.lengthening import remembered
-
-    if known.steered < 4 * config.pace or known.on_line.size or len(known.record) < 400:
-        return 0
-    T, newest, _ = steering.recursion(fit, config.memory)
-    closed = (np.eye(len(T)) - newest[:, config.forecast :] @ (known.K * fit.scale)) @ T
-    poles, left = np.linalg.eig(closed.T)
-    if not (np.abs(poles) > 1.0002).any():
-        return 0
-    x = remembered(config, known.record)[0] / fit.scale
-    q = np.abs(x @ left[:, np.abs(poles) > 1.0002]) ** 2
-    grown = q[-len(q) // 10 :].mean(0) > GROW * q[: -len(q) // 10].mean(0)
-    return (np.abs(poles[np.abs(poles) > 1.0002][grown]) ** 2 - 1).max(initial=0)
+    idle = replace(found, K=0 * known.K, K_delay=0 * known.K_delay)
+    return replace(idle, sensitivity_factor=max(known.sensitivity_factor, 2)), prices
 
 
 def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for the law, and size the dither to cost a falling share of what is paid now."""
     known, prices = _held(config, known, fit, batch)
-    if GROW and (rate := _growing(config, known, fit)):
-        reach = min(2 / rate / max(SHORTEST, config.settling_samples / 2), 50)
-        if reach > known.reach:
-            known, prices = _held(config, replace(known, reach=reach), fit, batch)
     steered, rows = known.effective > 0, EARLY * max(config.pace, config.features)
     early = FIRST_SHARE / (1 + known.steered / rows)
     share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)
-    wanted = np.sqrt(share * min(batch.cost, batch.alone) / len(prices) / prices)
+    wanted = np.sqrt(share * min(batch.cost, batch.base_cost) / len(prices) / prices)
     sizes = dither.resized(known.dither, wanted, dither.largest(config), len(batch.record))
     gains_little = len(known.after) > 1 and _share_left(config, batch) > LITTLE_SAVED
     reversal = dither.reversal_for(known.after[-512:], config.Q) if gains_little else 0.5

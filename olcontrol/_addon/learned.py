@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from olcontrol._addon import dither, model_rows
 from olcontrol._addon.config import Config
@@ -24,12 +25,12 @@ class Batch:
     follows: bool = True  # Whether no sample is missing between the last batch and this one.
     phase: int = 0
     cost: float = 0.0
-    alone: float = 0.0
+    base_cost: float = 0.0
     restarts: int = 0
     strikes: int = 0
 
     @property
-    def learned(self) -> Array:
+    def learned(self) -> NDArray[np.bool_]:
         """For each sample, whether it gives a row of the regression."""
         return self.record[:, -1] > 0
 
@@ -42,7 +43,7 @@ class Learned:
     model_sums: Regression  # What the given model adds for each row that it counts as.
     theta: Array
     K: Array
-    on_line: Array  # The gain on the corrections that are still in the delay line.
+    K_delay: Array  # The gain on the corrections that are still in the delay line.
     dither: Array
     effective: Array  # For each input: 1 if its effect has shown, -1 if it is overdue, else 0.
     tried: Array  # Samples since its dither reached the largest size, with nothing to show.
@@ -60,11 +61,11 @@ class Learned:
     delay_search: int = 0  # and how many there must be for the next search for a dead time
     memory_search: int = 0  # and for a longer memory.
     trust: float = 0.0  # A factor on the weight of the given model.
-    alone: float = 0.0  # What the loop costs alone, which scales that weight.
+    base_cost: float = 0.0  # What the loop costs alone, which scales that weight.
     level: float = 0.0  # The recent mean of the forecast's squared error.
-    caution: float = 1.0  # A factor on the charge for moving v.
-    restraint: float = 1.0  # Another, which holds the law to max_sensitivity.
-    reach: float = 1.0  # A factor on the shortest horizon.
+    rate_factor: float = 1.0  # A factor on the charge for moving v.
+    sensitivity_factor: float = 1.0  # Another, which holds the law to max_sensitivity.
+    horizon_factor: float = 1.0  # A factor on the shortest horizon.
     radius: float = 0.0  # The largest magnitude of a pole of the forecast.
     progress: float = 0.0  # Of the measurement. At 1, K is a law to steer by.
     measured: int = 0  # Samples since the measurement began,
@@ -82,7 +83,7 @@ class Learned:
             model_sums=model_rows.sums(config),
             theta=np.zeros((count, config.features)),
             K=np.zeros((m, config.features)),
-            on_line=np.zeros((m, m * config.dead_times.max())),
+            K_delay=np.zeros((m, m * config.dead_times.max())),
             dither=dither.FIRST * dither.largest(config),
             effective=np.zeros(m),
             tried=np.zeros(m),

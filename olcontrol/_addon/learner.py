@@ -11,8 +11,8 @@ from olcontrol._addon.build import build, rebuild
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
 from olcontrol._addon.solve import Solution
+from olcontrol._addon.state import AddOnState
 from olcontrol._addon.status import read_status
-from olcontrol._addon.step import AddOnState
 from olcontrol._runtime.controller import LOG
 
 # The least length of a batch grows from the first of these to the second with the measurement.
@@ -26,13 +26,13 @@ class Learner:
 
     def __init__(self, config: Config) -> None:
         self.config, self.parts = config, build(config)
-        self.parts.dither.seed = np.random.default_rng(config.seed).integers(1, dither.MODULUS)
-        self.parts.dither.sign = 1
+        self.parts.dither.seed = int(np.random.default_rng(config.seed).integers(1, dither.MODULUS))
+        self.parts.dither.sign[:] = 1
         self._learn_anew()
 
     def _learn_anew(self) -> None:
         parts, config = self.parts, self.config
-        parts.guard.limits.reach = 1
+        parts.guard.limits.authority_share = 1
         parts.samples.theta = np.eye(parts.features)[config.memory.starts[: config.forecast]]
         self.known = Learned.nothing(config)
         parts.dither.size, parts.recorder.least = self.known.dither, self.first_batch
@@ -62,6 +62,8 @@ class Learner:
         """Solves are frequent while the measurement is young, unless nothing is being sent."""
         config, parts = self.config, self.parts
         rows, sent = 2 * config.pace + self.known.measured, last[:, config.forecast :][:, : parts.m]
+        if parts.phases.phase == phases.LISTENING and config.model is not None:
+            return self.first_batch
         if parts.phases.phase != phases.LISTENING and not sent.any():
             rows = parts.steps
         elif parts.phases.phase != phases.STEERING:  # The dither is still being sized.
@@ -77,8 +79,8 @@ class Learner:
         self.known, parts.dither.size, parts.dither.reversal = known, known.dither, known.reversal
         if solved.forecast is not None and known.restarts == parts.phases.restarts:
             parts.samples.theta, parts.K = solved.forecast, known.K
-            parts.harmonics.table, parts.line.K = known.table, known.on_line
-            parts.steered, parts.phases.measured = known.effective > 0, 1
+            parts.harmonics.table, parts.line.K = known.table, known.K_delay
+            parts.steered, parts.phases.measured = 1.0 * (known.effective > 0), 1
             if parts.phases.phase == phases.MEASURING:
                 phases.enter(parts.phases, phases.STEERING)
         if (config := timing.as_found(self.config, known)) is not self.config:
@@ -96,7 +98,7 @@ class Learner:
         state, views = old.arrays("state"), new.arrays("state")
         for name in views.keys() - _SIZED_BY_THE_MEMORY:
             views[name][...] = state[name]
-        new.ports.running, new.recorder.first = old.ports.running, new.x
+        new.ports.running, new.ports.u, new.recorder.first = old.ports.running, old.ports.u, new.x
         effect = np.r_[new.effect, new.x[new.caused :]]
         new.effect = memory.replayed(effect, since, new.samples.theta)[1][: new.caused]
         new.x = memory.replayed(new.x, since)[1]

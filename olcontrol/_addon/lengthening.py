@@ -108,9 +108,8 @@ def _best_lags(config: Config, known: Learned, seconds: float) -> tuple[int, ...
     def cost(lags: tuple[int, ...]) -> float:
         columns = np.r_[: config.features, config.features + np.flatnonzero(further(lags)[extra])]
         lengthened = np.count_nonzero(np.subtract(lags, config.lags))
-        return (
-            prices @ _held_out_errors(halves, columns, config.forecast) / (1 - GAIN) ** lengthened
-        )
+        errors = _held_out_errors(halves, columns, config.forecast)
+        return float(prices @ errors) / (1 - GAIN) ** lengthened
 
     return min([config.lags, *candidates], key=cost)
 

@@ -28,8 +28,8 @@ def _at(config: Config, known: Learned, theta: Array, angles: Array) -> Any:
     gains[:, memory.starts[count:-1]] = 0
     law = paths(gains, memory, z * basis)
     own = np.eye(m) + law[:, :, count:] * late[:, None]
-    if known.on_line.size:
-        line = np.polynomial.polynomial.polyval(1 / z, known.on_line.reshape(m, m, -1).T)
+    if known.K_delay.size:
+        line = np.polynomial.polynomial.polyval(1 / z, known.K_delay.reshape(m, m, -1).T)
         own += line.T / z[:, None, None]
     return np.linalg.solve(own + law[:, :, :count] @ np.linalg.solve(A, B * late[:, None]), own)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from olcontrol._addon import phases, storage
 from olcontrol._addon.config import Config
-from olcontrol._addon.learned import Learned, damped_forecast
+from olcontrol._addon.learned import damped_forecast
 from olcontrol._addon.learner import Learner
 from olcontrol._checks import Array
 from olcontrol._codegen.part import flattened
@@ -28,12 +29,17 @@ _MOVED = {
     "guard.modelled": "phases.alone",
     "guard.highest": "phases.highest",
 }
+_RENAMED = {
+    "known.caution": "known.rate_factor",
+    "known.reach": "known.horizon_factor",
+    "batch.alone": "batch.base_cost",
+}
 _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 # What version 6 lacks, and so starts as in a new add-on. Any other key that is missing is damage.
 _NEW = {
     "state": "guard. line. tally. recorder. effect waited samples.least phases.heard",
-    "known": "model_sums. on_line record weights intervals delays period recorded delay_search "
-    "memory_search reversal trust alone restraint radius strikes",
+    "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
+    "memory_search reversal trust base_cost sensitivity_factor radius strikes",
     "batch": "follows strikes",
 }
 _ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}
@@ -56,7 +62,8 @@ def from_version_6(old: dict[str, Array]) -> dict[str, Array]:
     """
     lags = [old["addon.lags"].item()] * 3
     arguments = _ARGUMENTS | {"lags": lags, "given_lags": lags, "exported": False}
-    old = old | {f"addon.{name}": np.asarray(value) for name, value in arguments.items()}
+    old = {_RENAMED.get(key, key): value for key, value in old.items()}
+    old |= {f"addon.{name}": np.asarray(value) for name, value in arguments.items()}
     learner = Learner(config := storage.config_from(old))
     added = tuple(f"{group}.{name}" for group, names in _NEW.items() for name in names.split())
     added += ("batch.",) * ("batch.rows" not in old)
@@ -77,7 +84,7 @@ def from_version_6(old: dict[str, Array]) -> dict[str, Array]:
         "recorder.first": first,
     }
     if old["state.steered"].any():
-        known = Learned(**vars(learner.known) | {"theta": old["known.theta"]})
+        known = replace(learner.known, theta=old["known.theta"])
         state["samples.theta"] = damped_forecast(config, known)
     if "batch.rows" in old:
         new["batch.record"], new["batch.first"] = _as_record(old["batch.rows"], config)

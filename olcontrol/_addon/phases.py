@@ -63,6 +63,6 @@ def advance(phases: Phases, guard: Guard, cost: float, event: int, learning: boo
         if event == rests.HARMFUL and learning:
             phases.measured = 0
             phases.restarts += 1
-            guard.limits.reach = 1.0  # The next law is made gentler instead.
+            guard.limits.authority_share = 1.0  # The next law is made gentler instead.
         phases.cost = guard.cost
         enter(phases, STEERING if phases.measured else MEASURING)

@@ -22,7 +22,7 @@ def fitted(config: Config, known: Learned) -> tuple[Fit, Learned]:
     fit, sums = regression.solve(real, memory)
     trust = known.trust if known.trust > LEAST_TRUST else 0.0
     if trust > 0:
-        weight = trust * PACES * config.pace * known.alone / np.sqrt(known.level)
+        weight = trust * PACES * config.pace * known.base_cost / np.sqrt(known.level)
         both = {
             name: getattr(real, name) + weight * getattr(known.model_sums, name)
             for name in ("xx", "yx", "yy")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST, blend
+from olcontrol._codegen.algebra import SMALLEST, axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
 
@@ -39,7 +39,7 @@ class Recorder(Part):
 def has_room(recorder: Recorder, x: Vector, starts: Vector) -> bool:
     """Begin another sample, unless the batch is full or broken. ``starts`` places z in x."""
     if recorder.recorded == 0:
-        blend(recorder.first, 0.0, 1.0, x)
+        axpby(recorder.first, 0.0, 1.0, x)
         recorder.follows = 1 - recorder.broken
         recorder.broken = 0
     if recorder.broken or recorder.recorded == recorder.rows:

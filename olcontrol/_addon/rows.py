@@ -31,8 +31,8 @@ def record_length(config: Config) -> int:
 
 def without_record(known: Learned) -> Learned:
     """For when the next batch will not follow from the record."""
-    empty = {"record": known.record[:0], "weights": known.weights[:0]}
-    return replace(known, **empty, recorded=0, delay_search=0, memory_search=0)
+    known = replace(known, record=known.record[:0], weights=known.weights[:0])
+    return replace(known, recorded=0, delay_search=0, memory_search=0)
 
 
 def _outlier_weights(config: Config, record: Array, x: Array, z: Array) -> Array:
@@ -107,14 +107,16 @@ def with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     kept[-len(learned) :][learned] = weights
     x *= weights[:, None]
     plotted = np.vstack([known.after if steering else known.before, z[:, : len(config.Q)]])
+    plotted = plotted[-PLOTTED:].copy()
     return replace(
         known,
         sums=known.sums.added(x, weights[:, None] * z, keep),
         weights=kept,
         level=level,
-        caution=known.caution**keep,
-        reach=known.reach**keep,
+        rate_factor=known.rate_factor**keep,
+        horizon_factor=known.horizon_factor**keep,
         trust=known.trust * (keep if steering else 1),
         steered=known.steered + steering * len(x),
-        **{"after" if steering else "before": plotted[-PLOTTED:].copy()},
+        before=known.before if steering else plotted,
+        after=plotted if steering else known.after,
     )

@@ -53,7 +53,7 @@ class Schedule:
             return 0.0
         return sum(each for _, each in self._spent) / (steps - self._spent[0][0]) / self._config.dt
 
-    def serve(self, steps: int, paused: bool, by_urgency: Callable[[], Any]) -> list[int]:
+    def serve(self, steps: int, paused: int, by_urgency: Callable[[], Any]) -> list[int]:
         """End a job that is due, and begin the next. Return the learners whose job has ended."""
         realtime = self._clock.end_batch(steps)
         realtime = realtime if self._config.realtime is None else self._config.realtime

@@ -11,11 +11,11 @@ from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned, damped_forecast
 from olcontrol._addon.phases import MEASURING, STEERING
-from olcontrol._addon.step import AddOnState
+from olcontrol._addon.state import AddOnState
 from olcontrol._checks import Array
 
 SEARCH_AGAIN = 0.25  # A dead time is looked for whenever this share of all the samples is new.
-CAUTION = 4.0  # How much gentler the law is after each sign of harm.
+GENTLER = 4.0  # How much gentler the law is after each sign of harm.
 FARTHEST = 8.0  # Its shortest horizon grows too, by at most this factor.
 
 
@@ -56,7 +56,7 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     acting = batch.phase in (MEASURING, STEERING)
     if acting:
         config, known = lengthening.lengthened(config, known, seconds)
-    fit, known = prior.fitted(config, replace(known, alone=batch.alone))
+    fit, known = prior.fitted(config, replace(known, base_cost=batch.base_cost))
     if acting or (known.trust > 0 and known.progress < 1):
         known = measuring.with_evidence(config, known, fit, batch)
     return config, law.with_law(config, known, fit, batch) if known.progress >= 1 else known
@@ -64,9 +64,9 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
 
 def _gentler(known: Learned, strikes: int) -> Learned:
     """After a sign of harm, charge more for moving v, and look further ahead."""
-    caution = CAUTION ** (strikes - known.strikes) * known.caution
-    reach = min(CAUTION * known.reach, FARTHEST)
-    return replace(known, caution=caution, reach=reach, strikes=strikes)
+    rate_factor = GENTLER ** (strikes - known.strikes) * known.rate_factor
+    further = min(GENTLER * known.horizon_factor, FARTHEST)
+    return replace(known, rate_factor=rate_factor, horizon_factor=further, strikes=strikes)
 
 
 def _restarted(config: Config, known: Learned, restarts: int) -> Learned:
@@ -78,8 +78,8 @@ def _restarted(config: Config, known: Learned, restarts: int) -> Learned:
         effective=0 * known.effective,
         tried=0 * known.tried,
         trust=0.0,
-        caution=known.caution**0.5,
-        reach=known.reach**0.5,
+        rate_factor=known.rate_factor**0.5,
+        horizon_factor=known.horizon_factor**0.5,
         progress=0.0,
         measured=0,
         steered=0,

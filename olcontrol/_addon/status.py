@@ -10,7 +10,7 @@ import numpy as np
 from olcontrol._addon import phases
 from olcontrol._addon.config import KINDS, Config
 from olcontrol._addon.learned import Learned
-from olcontrol._addon.step import AddOnState
+from olcontrol._addon.state import AddOnState
 from olcontrol._runtime.guard import rests, window
 
 LIMITING = 0.05  # The authority limits an input that is at it for this share of the recent steps.
@@ -135,7 +135,7 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
         )
     if limited:
         lines.append(f"The authority of {', '.join(limited)} limits the saving.")
-    if known.restraint > 1:
+    if known.sensitivity_factor > 1:
         lines.append("The law is held back by max_sensitivity.")
     if known.failed:
         lines.append("The last solve failed, so the law before it is kept.")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from olcontrol._addon.config import KINDS, Config, checked_lags, configure
+from olcontrol._addon.arguments import checked_lags, configure
+from olcontrol._addon.config import KINDS, Config
 from olcontrol._addon.learned import Batch
 from olcontrol._addon.learner import Learner
 from olcontrol._checks import Array
@@ -20,9 +22,10 @@ SHAPES = "shapes."  # With independent channels, this goes before the key of eac
 def flattened(prefix: str, holder: Any) -> dict[str, Any]:
     """The fields of a dataclass, and of those in it, by dotted name. None is an empty array."""
     found: dict[str, Any] = {}
-    for name in (each.name for each in fields(holder) if each.name in vars(holder)):
-        key, value = f"{prefix}.{name}", vars(holder)[name]
-        value = np.zeros(0) if value is None else value
+    for name, value in vars(holder).items():
+        key, value = f"{prefix}.{name}", np.zeros(0) if value is None else value
+        if isinstance(getattr(type(holder), name, None), cached_property):
+            continue
         found |= flattened(key, value) if is_dataclass(value) else {key: np.asarray(value)}
     return found
 
@@ -81,7 +84,7 @@ def saved(learner: Learner, batch: Batch | None) -> dict[str, Array]:
 
 def restore(learner: Learner, arrays: dict[str, Array]) -> Batch:
     """The inverse of `saved`, into a new learner of the same Config."""
-    learner.parts.recorder.recorded = arrays["state.recorder.recorded"]
+    learner.parts.recorder.recorded = int(arrays["state.recorder.recorded"])
     archive.restore(_state(learner), arrays)
     learner.parts.require_in_range()
     batch = _rebuilt("batch", no_batch(learner), arrays)

@@ -39,7 +39,7 @@ def dot(a: Vector, b: Vector) -> float:
     return total
 
 
-def _blend_lanes(out: Vector, keep: float, factor: float, source: Vector) -> None:
+def _axpby_lanes(out: Vector, keep: float, factor: float, source: Vector) -> None:
     j = 0
     while j + LANES < len(out):
         store(out[j : j + LANES], 0, keep, fma(factor, load(source, j), zeros()))
@@ -48,8 +48,8 @@ def _blend_lanes(out: Vector, keep: float, factor: float, source: Vector) -> Non
         store(out, j, keep, fma(factor, load(source, j), zeros()))
 
 
-@accelerated(_blend_lanes)
-def blend(out: Vector, keep: float, factor: float, source: Vector) -> None:
+@accelerated(_axpby_lanes)
+def axpby(out: Vector, keep: float, factor: float, source: Vector) -> None:
     """out = keep * out + factor * source, over the length of out."""
     if keep == 0.0:  # What out held may not be finite.
         for j in range(len(out)):
@@ -59,7 +59,7 @@ def blend(out: Vector, keep: float, factor: float, source: Vector) -> None:
             out[j] = keep * out[j] + factor * source[j]
 
 
-def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+def _gemv_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     j = 0
     while j + LANES < len(out):  # Three sums at once hide the latency of the multiply-add.
         a = zeros()
@@ -82,8 +82,8 @@ def _combine_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> N
         store(out, j, keep, a)
 
 
-@accelerated(_combine_lanes)
-def combine(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+@accelerated(_gemv_lanes)
+def gemv(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
     """out = keep * out + weights @ rows, over the lengths of out and weights."""
     for block in range(len(out) // 4):  # Four sums share each weight, and the loop's own cost.
         four = out[4 * block :]
@@ -117,7 +117,7 @@ def combine(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
 @kernel
 def quadratic(weight: Matrix, z: Vector, work: Vector) -> float:
     """z' weight z."""
-    combine(work[: len(z)], 0.0, z, weight)
+    gemv(work[: len(z)], 0.0, z, weight)
     return dot(z, work)
 
 

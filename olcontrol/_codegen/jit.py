@@ -47,7 +47,7 @@ def accelerated(quicker: Callable[..., Any]) -> Callable[[_Function], _Function]
 
 
 def call(function: Any, *words: Any) -> int:
-    """In a kernel, run what `law_handle` returned on what `handle` returned."""
+    """In a kernel, run what `kernel_handle` returned on what `handle` returned."""
     return function(*words)  # type: ignore[no-any-return]
 
 
@@ -81,7 +81,7 @@ def part_at(where: float) -> Any:
 part_at.build = lambda builder, where: builder.fptosi(where, WORD)  # type: ignore[attr-defined]
 
 
-def law_handle(law: Callable[[Any], int]) -> Any:
+def kernel_handle(law: Callable[[Any], int]) -> Any:
     """Compile or load a kernel from one part to a code, for `call`."""
     return law if PLAIN else _compiled(_run_one, None, False, law).address
 

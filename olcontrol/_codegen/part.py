@@ -7,10 +7,11 @@ part. A field annotated with another part holds that part.
 
 from __future__ import annotations
 
+import copy
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Part:
     words: ClassVar[int] = 0
 
     def __init_subclass__(cls) -> None:
-        cls.fields, cls.words = {}, 0
+        cls.fields = dict(cls.fields)  # Inherited fields come first, so they keep their places.
         for name, kind in cls.__annotations__.items():
             field = vars(cls).get(name, Field("part"))
             if field.role == "part":
@@ -129,6 +130,15 @@ class Part:
         for view in self.arrays("state", "scratch").values():
             view[...] = 0
 
+    def cleared_copy(self, kept: tuple[str, ...]) -> Self:
+        """A copy with the settings and the state of these names. All else is zero."""
+        duplicate = copy.deepcopy(self)
+        duplicate.clear()
+        old, new = self.arrays("state"), duplicate.arrays("state")
+        for name in kept:
+            new[name][...] = old[name]
+        return duplicate
+
     def require_in_range(self) -> None:
         """Refuse counters that no run could have produced. Kernels check no index."""
         for name, part, field in self.walk("state"):
@@ -167,7 +177,7 @@ def _rebuilt(kind: type[Part], values: dict[str, Any]) -> Part | dict[str, Any]:
 
 
 def _padded_zeros(shape: list[int]) -> Array:
-    """Aligned rows of whole lanes, with lanes to spare, since `combine` reads past an end."""
+    """Aligned rows of whole lanes, with lanes to spare, since `gemv` reads past an end."""
     stride = -(-shape[-1] // LANES) * LANES
     size = int(np.prod(shape[:-1])) * stride
     # np.full, unlike np.zeros, touches every page now rather than inside the control loop.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import blend, combine
+from olcontrol._codegen.algebra import axpby, gemv
 from olcontrol._codegen.jit import accelerated, kernel
 from olcontrol._codegen.llvm.lanes import LANES, fma, load, put, store, zeros
 from olcontrol._codegen.part import Matrix, Vector
@@ -68,9 +68,9 @@ def _long_lanes(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None
 
 
 @accelerated(_long_lanes)
-def combine_long(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
-    """`combine`, for where there are often many weights."""
-    combine(out, keep, weights, rows)
+def gemv_long(out: Vector, keep: float, weights: Vector, rows: Matrix) -> None:
+    """`gemv`, for where there are often many weights."""
+    gemv(out, keep, weights, rows)
 
 
 def _multiply_lanes(out: Matrix, weights: Matrix, rows: Matrix) -> None:
@@ -122,7 +122,7 @@ def _multiply_lanes(out: Matrix, weights: Matrix, rows: Matrix) -> None:
 def multiply(out: Matrix, weights: Matrix, rows: Matrix) -> None:
     """out = weights @ rows, over the lengths of out and rows. The rows of out must be whole."""
     for i in range(len(out)):
-        combine(out[i], 0.0, weights[i, : len(rows)], rows)
+        gemv(out[i], 0.0, weights[i, : len(rows)], rows)
 
 
 def _scaled_lanes(out: Matrix, start: Matrix, factor: float, rows: Matrix) -> None:
@@ -144,7 +144,7 @@ def add_scaled(out: Matrix, start: Matrix, factor: float, rows: Matrix) -> None:
 def _outer_lanes(square: Matrix, keep: float, values: Matrix, count: int) -> None:
     size = len(square)
     for k in range(count, FOUR):
-        blend(values[k, :size], 0.0, 0.0, values[k])
+        axpby(values[k, :size], 0.0, 0.0, values[k])
     for pair in range((size + 1) // 2):  # Two rows share each load. Only their ends need a mask.
         a = max(2 * pair - size % 2, 0)
         b = 2 * pair + 1 - size % 2
@@ -183,4 +183,4 @@ def add_outers(square: Matrix, keep: float, values: Matrix, count: int) -> None:
     """
     for k in range(count):
         for a in range(len(square)):
-            blend(square[a, : a + 1], keep if k == 0 else 1.0, values[k, a], values[k])
+            axpby(square[a, : a + 1], keep if k == 0 else 1.0, values[k, a], values[k])

@@ -7,7 +7,7 @@ margin covers that. This is model-recovery anti-windup (Teel and Kapoor, 1997), 
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST, blend, combine, dot
+from olcontrol._codegen.algebra import SMALLEST, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -59,7 +59,7 @@ def note_input_error(antiwindup: AntiWindup, input_error: Vector) -> None:
     """The plant got this much less input than was sent."""
     for j in range(antiwindup.m):
         if input_error[j] != 0.0:
-            blend(antiwindup.deficit[: antiwindup.n], 1.0, -input_error[j], antiwindup.entry[j])
+            axpby(antiwindup.deficit[: antiwindup.n], 1.0, -input_error[j], antiwindup.entry[j])
             antiwindup.nonzero = 1
 
 
@@ -75,7 +75,7 @@ def apply_schedule(antiwindup: AntiWindup, u: Vector, disturbed: bool) -> None:
         antiwindup.lag_steps = 0.0
     if level > 0:
         first = (level - 1) * antiwindup.m
-        combine(u, 1.0, antiwindup.deficit[: antiwindup.n], antiwindup.gain_changes[0:, first:])
+        gemv(u, 1.0, antiwindup.deficit[: antiwindup.n], antiwindup.gain_changes[0:, first:])
 
 
 @kernel
@@ -86,6 +86,6 @@ def advance(antiwindup: AntiWindup, u: Vector, ideal: Vector) -> None:
         if u[j] != ideal[j]:
             antiwindup.nonzero = 1
     if antiwindup.nonzero:
-        combine(antiwindup.work, 0.0, antiwindup.deficit, antiwindup.loop)
+        gemv(antiwindup.work, 0.0, antiwindup.deficit, antiwindup.loop)
         antiwindup.nonzero = int(dot(antiwindup.work, antiwindup.work) > SMALLEST * SMALLEST)
-        blend(antiwindup.deficit[: antiwindup.n], 0.0, 1.0 * antiwindup.nonzero, antiwindup.work)
+        axpby(antiwindup.deficit[: antiwindup.n], 0.0, 1.0 * antiwindup.nonzero, antiwindup.work)

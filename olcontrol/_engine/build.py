@@ -95,8 +95,7 @@ def build(config: Config) -> Engine:
         n=late.plant.n,
         drivers=statistics.drivers,
         inputs=statistics.channels,
-        gaps=statistics.drivers - plant.p,
-        learns=1,
+        g_length=statistics.drivers - plant.p,
         guarded=1,
         hint_weight=HINT_WEIGHT,
         K=late.K.T,
@@ -117,7 +116,7 @@ def restart(engine: Engine, problem: Problem) -> None:
     engine.mixture.played[0] = 1
     engine.transient.disturbed = engine.transient.span == 0
     engine.trust = engine.ledger.trust = engine.watchdog.trust = 1
-    engine.guard.share = engine.guard.limits.reach = 1
+    engine.guard.share = engine.guard.limits.authority_share = 1
     engine.probe.seed = 1
     engine.ftrl.centred = 1
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,30 +9,22 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._runtime.callables import (
-    linear_approximation,
+from olcontrol._engine.variants import checked_variants, linear_stand_in, stabilised, survives
+from olcontrol._runtime.callable_base.analysis import (
     pulse_responses,
-    stabilises,
     wrap_periods,
 )
 from olcontrol._runtime.guard import limits
-from olcontrol._runtime.problem import STABLE, Problem, in_conditioned_states
+from olcontrol._runtime.problem import Problem, in_conditioned_states
 from olcontrol.dac.bank import SLOW, TAP
-from olcontrol.linear.feedback import (
-    Law,
-    behind_actuator,
+from olcontrol.linear.base_controller import (
+    LinearController,
     integral_action,
-    loop_radius,
-    lqg_law,
-    static_law,
 )
 from olcontrol.linear.lqr import spectral_radius
-from olcontrol.linear.model_warnings import warn
-from olcontrol.linear.outputs import as_measured_plant
-from olcontrol.linear.plant import Plant, as_plant
+from olcontrol.linear.plant import Plant
 from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
-    REQUIRED,
     Penalty,
     offset_gain,
     offset_term,
@@ -104,10 +95,10 @@ def configure(
         envelope = limits.checked_envelope(envelope, problem.Q)
     kept = stabilised(problem, checked_variants(problem, variants))
     kept = {name: conditioned(variant)[0] for name, variant in kept.items()}
-    faults = [row for row in FAULTS if _survives(problem, *row)]
+    faults = [row for row in FAULTS if survives(problem, *row)]
     integral, grows = _lasting_response(problem)
     # With no base the whole input is a correction, and its limits are an authority.
-    open_loop = isinstance(base, Law) and not (base.C.any() or base.D.any())
+    open_loop = isinstance(base, LinearController) and not (base.C.any() or base.D.any())
     ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
     smooth = authority is not None or (open_loop and ranged)
     # An unstable base stays bounded only while its own input acts, as it does under an authority.
@@ -128,7 +119,7 @@ def configure(
         directions,
         authority,
         envelope,
-        None if isinstance(base, Law) else wrap_periods(base, plant),
+        None if isinstance(base, LinearController) else wrap_periods(base, plant),
         authority is not None or envelope is not None or (ranged and may_hand_over),
         smooth,
         None if smooth or not integral.any() else _offset(problem, integral),
@@ -137,12 +128,11 @@ def configure(
 
 def _lasting_response(problem: Problem) -> tuple[Array, bool]:
     """The gain from y to the base's integral term, and whether the base itself is unstable."""
-    if isinstance(base := problem.base, Law):
+    if isinstance(base := problem.base, LinearController):
         return integral_action(base)[0][:, : problem.plant.p], spectral_radius(base.A) > 1 + 1e-6
     early, late = pulse_responses(base, problem.plant)
-    return late * (np.abs(late - early) <= 1e-3 * np.abs(late)), abs(late).max() > 3 * abs(
-        early
-    ).max()
+    steady = np.abs(late - early) <= 1e-3 * np.abs(late)
+    return late * steady, np.abs(late).max() > 3 * np.abs(early).max()
 
 
 def _penalty(
@@ -151,10 +141,10 @@ def _penalty(
     regulator, Q, delay = problem.regulator, problem.Q, problem.delay
     late, terms = regulator.delayed(delay), []
     if variants:
-        law = _linear_stand_in(problem, variants)
+        law = linear_stand_in(problem, variants)
         terms.append(variants_term(regulator, Q, delay, law, list(variants.values())))
     if smooth:
-        terms.append(rate_term(regulator, Q, delay, _linear_stand_in(problem, {"": problem.plant})))
+        terms.append(rate_term(regulator, Q, delay, linear_stand_in(problem, {"": problem.plant})))
     if integral.any():
         terms.append(offset_term(late, integral @ _sensor(problem)))
     return solve_penalty(late.S, terms)
@@ -198,87 +188,3 @@ def _lags(problem: Problem, signals: int, lags: Any) -> tuple[int, int]:
     long = {1: 128, 2: 64, 3: 32, 4: 32}
     own = TAP if problem.loop is None else long.get(problem.plant.p, 8)
     return own, max(own, 32) if signals <= 4 else 16
-
-
-def checked_variants(problem: Problem, variants: Any) -> dict[str, Plant]:
-    """Each variant by name, sampled like the model."""
-    if variants is None:
-        return {}
-    if not isinstance(variants, Mapping | list | tuple):
-        raise ValueError(
-            f"variants is a {type(variants).__name__}; pass a list of plants, or a dict by name."
-        )
-    plant, found = problem.plant, {}
-    pairs = variants.items() if isinstance(variants, Mapping) else enumerate(variants)
-    for key, sys in pairs:
-        own = str(getattr(sys, "name", "sys["))
-        unnamed = own.startswith("sys[") or own in found
-        name = str(key) if isinstance(variants, Mapping) else f"variants[{key}]" if unnamed else own
-        try:
-            if isinstance(sys, tuple | list) and problem.loop is None:
-                variant = as_plant(sys, plant.dt)
-            else:
-                variant = as_measured_plant(sys, plant.dt, name="the variant")
-        except ValueError as error:
-            raise ValueError(f"In the variant {name}: {error}") from None
-        if problem.loop is None and variant.p != plant.p and variant.n == plant.n:
-            variant = as_plant(sys, plant.dt)  # Its C is ignored, as the model's is.
-        if (variant.m, variant.p) != (plant.m, plant.p):
-            raise ValueError(
-                f"The variant {name} has {variant.m} inputs and {variant.p} outputs; give it "
-                f"{plant.m} and {plant.p}, like the model."
-            )
-        found[name] = variant
-    return found
-
-
-def is_stabilised(problem: Problem, plant: Plant) -> bool:
-    """Whether the base alone holds this plant."""
-    if isinstance(base := problem.base, Law):
-        return loop_radius(plant, problem.delay, base) < STABLE
-    return stabilises(base, plant, problem.delay)
-
-
-def stabilised(problem: Problem, variants: dict[str, Plant]) -> dict[str, Plant]:
-    """The variants that the base stabilises. Each other one gets a warning."""
-    kept = {name: plant for name, plant in variants.items() if is_stabilised(problem, plant)}
-    for name in variants:
-        if name not in kept and name.endswith(REQUIRED):
-            raise ValueError(
-                f"variants holds {name!r}, which the base does not stabilise, and without it the "
-                "learner is not safe. The log did not show the base exactly. Log again with a "
-                "dither of two levels, such as olcontrol.disturbances.dither with no hold."
-            )
-        if name not in kept:
-            warn(
-                f"The base does not stabilise the variant {name}, so it is left out and nothing "
-                "is promised on it. Retune the base if that plant can occur."
-            )
-    return kept
-
-
-def _survives(problem: Problem, gain: float, lag: float, late: float) -> bool:
-    if gain == 0:  # Nothing is fed back, so an integrator in the base does no harm to the plant.
-        return spectral_radius(problem.plant.A) < STABLE
-    if not isinstance(problem.base, Law):
-        return True  # A shadow that runs away costs more than the real loop, and binds nothing.
-    return is_stabilised(problem, behind_actuator(problem.plant, gain, lag, int(late)))
-
-
-def _linear_stand_in(problem: Problem, variants: dict[str, Plant]) -> Law:
-    """The base, or a linear stand-in for it that holds every variant, to shape the penalty."""
-    if isinstance(problem.base, Law):
-        return problem.base
-    plant, transit = problem.plant, problem.delay * problem.plant.m
-    assert problem.loop is not None and not isinstance(problem.loop.base, Law)
-    for law in (
-        linear_approximation(problem.loop.base, plant).widened(transit),
-        static_law(np.zeros((plant.m, plant.p + transit))),
-        lqg_law(problem.regulator, problem.loop.L, problem.delay),
-    ):
-        if all(loop_radius(v, problem.delay, law) < STABLE for v in variants.values()):
-            return law
-    raise ValueError(
-        "No linear stand-in for the callable base holds every variant, and the penalty needs one. "
-        "Pass the base as a python-control system, or leave out the most extreme variants."
-    )

@@ -6,29 +6,30 @@ import copy
 import os
 from typing import Any
 
+import numpy as np
+
 from olcontrol._checks import Array
 from olcontrol._engine import step, systems
 from olcontrol._engine.build import build, restart
 from olcontrol._engine.config import Config
-from olcontrol._engine.state import Engine
 from olcontrol._engine.status import EVENTS, Status, describe, read_status
 from olcontrol._engine.storage import format as file_format
 from olcontrol._engine.storage import migration
-from olcontrol._runtime.callables import Function, call_base, copied
+from olcontrol._runtime.callable_base.copies import Function, call_base, copied
 from olcontrol._runtime.controller import LOG, CompiledController, OutputFeedback, StateFeedback
 from olcontrol._runtime.exporting import Exportable
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.model_warnings import warn
 
 
 class LearningController(CompiledController, Exportable):
     """What `FTRLController` and `ImprovedController` share: all but the signature of ``step``."""
 
-    _LAW = step.law
+    _STEP = step.run_step
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._in_one_call = isinstance(config.problem.base, Law)
+        self._in_one_call = isinstance(config.problem.base, LinearController)
         super().__init__(config.problem, build(config))
         outputs, inputs = config.outputs, config.inputs
         self._names = {"y": outputs, "y_ref": outputs, "applied": inputs, "u_ref": inputs}
@@ -36,19 +37,30 @@ class LearningController(CompiledController, Exportable):
 
     def _copy_base(self) -> None:
         base, rows = self._problem.base, self._parts.shadows.rows
-        self._bases = [] if isinstance(base, Law) else [copied(base) for _ in range(rows)]
+        self._bases = (
+            [] if isinstance(base, LinearController) else [copied(base) for _ in range(rows)]
+        )
 
     def _bind(self) -> None:
         super()._bind()
         if not self._in_one_call:
             self._half, self._enter = self._enter, self._step_in_halves
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in super().__getstate__().items() if name != "_half"}
+    def __reduce__(self) -> tuple[Any, ...]:
+        saved = file_format.saved(self._config, self._parts)
+        arrays = {key: np.array(value) for key, value in saved.items()}
+        base = self._problem.base if self._bases else None
+        return unpickled, (arrays, base, self._bases, self._parts.ports.running)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> LearningController:
+        """This is quicker than a pickle, which has to build the parts anew."""
+        duplicate, state = object.__new__(type(self)), self.__getstate__()
+        state.pop("_half", None)
+        CompiledController.__setstate__(duplicate, copy.deepcopy(state, memo))
+        return duplicate
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if isinstance(state["_parts"], Engine):
-            return super().__setstate__(state)
+        """Only a pickle of format version 5 or 6 comes here."""
         config, arrays = migration.from_pickle(state)
         LearningController.__init__(self, config)
         file_format.restore(arrays, config, self._parts, [])
@@ -155,4 +167,13 @@ def restored(arrays: dict[str, Array], base: Function | None) -> Any:
     """The controller that a file holds."""
     controller = learning_controller(file_format.config_from(arrays, base))
     file_format.restore(arrays, controller._config, controller._parts, controller._bases)
+    return controller
+
+
+def unpickled(
+    arrays: dict[str, Array], base: Function | None, copies: list[Function], running: int
+) -> Any:
+    """A pickle holds the saved form, and the copies of a callable base whole."""
+    controller = restored(arrays, base)
+    controller._bases, controller._parts.ports.running = copies, running
     return controller

@@ -6,7 +6,7 @@ turns. That is known from the first measurement and the first set-point.
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import blend
+from olcontrol._codegen.algebra import axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Part, Vector, scratch, setting, state
 from olcontrol._runtime.ports import Ports
@@ -47,7 +47,7 @@ def _find_origin(frame: Frame, ports: Ports) -> None:
         frame.origin[i] = min(max(y, min(y_ref, 0.0)), max(y_ref, 0.0))
         nearer += frame.weights[i] * y_ref * (2.0 * y - y_ref)
     if frame.whole:
-        blend(frame.origin, 0.0, 1.0 if nearer > 0.0 else 0.0, ports.y_ref)
+        axpby(frame.origin, 0.0, 1.0 if nearer > 0.0 else 0.0, ports.y_ref)
 
 
 @kernel

@@ -1,7 +1,4 @@
-"""The law as learned so far, with its limits and none of the learner. It runs only as C.
-
-`Frozen` has those of `Engine`'s fields that the shared kernels use, under the same names.
-"""
+"""The law as learned so far, with its limits and none of the learner. It runs only as C."""
 
 from __future__ import annotations
 
@@ -11,76 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from olcontrol._codegen.algebra import SMALLEST, blend, combine, flush
+from olcontrol._codegen.algebra import SMALLEST, axpby, flush, gemv
 from olcontrol._codegen.jit import kernel
-from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._engine import frame, step
-from olcontrol._engine.antiwindup import AntiWindup
+from olcontrol._codegen.part import Matrix, Vector, scratch, setting, state
+from olcontrol._engine import frame, sending, sensing, step
 from olcontrol._engine.config import Config
-from olcontrol._engine.frame import Frame
-from olcontrol._engine.initial_transient import InitialTransient, is_disturbed
-from olcontrol._engine.learning.channels import Channels
-from olcontrol._engine.offset import Offset
+from olcontrol._engine.initial_transient import is_disturbed
 from olcontrol._engine.safety import limiter, robustness, shadows, supervisor
 from olcontrol._engine.safety.build import make_shadows
-from olcontrol._engine.safety.limiter import Limiter
-from olcontrol._engine.safety.robustness import RobustnessPenalty
-from olcontrol._engine.safety.shadows import Shadows
-from olcontrol._engine.state import Engine
+from olcontrol._engine.state import Core, Engine
 from olcontrol._engine.status import FALLBACK, PAUSED, RETRYING
-from olcontrol._engine.trim import Trim
-from olcontrol._runtime.actuator import Actuator
-from olcontrol._runtime.estimator import Estimator
 from olcontrol._runtime.guard import watch, window
-from olcontrol._runtime.guard.rests import Guard
-from olcontrol._runtime.ports import Ports
 from olcontrol.dac.bank import Bank, advance_bank
 
 LAW = ("gains", "active", "channels.dual")  # The fields that a newer law replaces.
 
 
-class Frozen(Part):
+class Frozen(Core):
     """v = phi @ gains, where phi is the filter bank on the channels."""
 
-    ports: Ports
-    actuator: Actuator
-    frame: Frame
-    trim: Trim
-    estimator: Estimator
-    transient: InitialTransient
-    shadows: Shadows
-    channels: Channels
     bank: Bank
-    robustness: RobustnessPenalty
-    offset: Offset
-    antiwindup: AntiWindup
-    limiter: Limiter
-    guard: Guard
-    m: int = setting()
-    n: int = setting()
-    drivers: int = setting()
-    inputs: int = setting()
     bounds: int = setting()  # inputs + 1
     features: int = setting()
-    gaps: int = setting()
-    learns: int = setting()
-    K: Matrix = setting("n", "m")
     starts: Vector = setting("bounds")
     gains: Matrix = state("features", "m")
     active: float = state()  # The channels in use.
     phi: Vector = state("features")
-    last_event: int = state()
-    paused: int = state()  # It changes nothing.
-    energy: float = scratch()
-    known: int = scratch()
-    restarted: int = scratch()
     signals: Vector = scratch("inputs")
-    drive: Vector = scratch("drivers")
-    x: Vector = scratch("n")
-    nominal: Vector = scratch("m")
-    penalised: Vector = scratch("m")
-    last: Vector = scratch("m")
-    v: Vector = scratch("m")
 
 
 def freeze(engine: Engine, config: Config) -> Frozen:
@@ -89,14 +43,14 @@ def freeze(engine: Engine, config: Config) -> Frozen:
     rows = [0, *range(engine.shadows.count, engine.shadows.rows)]
     for name, view in copies.arrays("state").items():
         view[...] = engine.shadows.cells[name][rows, : view.shape[1]]
-    same = [name for name in Frozen.fields if name in Engine.fields and name != "shadows"]
+    same = [name for name in Core.fields if name != "shadows"]
     fields: dict[str, Any] = {name: copy.deepcopy(getattr(engine, name)) for name in same}
     heard = fields["guard"].levels
     heard.heard = max(heard.heard, heard.settling) if heard.mean > 0 else 0
     sums = engine.statistics
     gains = engine.ftrl.gains.reshape(sums.features, -1, engine.m)
     return Frozen(
-        **fields | {"learns": 0},
+        **fields,
         shadows=copies,
         bank=copy.deepcopy(sums.bank),
         bounds=len(sums.starts),
@@ -110,12 +64,10 @@ def freeze(engine: Engine, config: Config) -> Frozen:
 
 def at_rest(frozen: Frozen) -> Frozen:
     """The same law, before its first step."""
-    rested = copy.deepcopy(frozen)
-    rested.clear()
-    for name in (*LAW, *(f"guard.levels.{each}" for each in ("mean", "ceiling", "peak", "heard"))):
-        rested.arrays("state")[name][...] = frozen.arrays("state")[name]
+    levels = (f"guard.levels.{each}" for each in ("mean", "ceiling", "peak", "heard"))
+    rested = frozen.cleared_copy((*LAW, *levels))
     rested.transient.disturbed = rested.transient.span == 0
-    rested.guard.share = rested.guard.limits.reach = 1
+    rested.guard.share = rested.guard.limits.authority_share = 1
     rested.guard.levels.latest = frozen.guard.levels.mean
     return rested
 
@@ -123,19 +75,19 @@ def at_rest(frozen: Frozen) -> Frozen:
 @kernel
 def _feed_forward(law: Frozen) -> None:
     ports = law.ports
-    extra = law.gaps + ports.k
-    blend(law.signals[: law.gaps], 0.0, 1.0, law.drive[ports.p :])
-    blend(law.signals[law.gaps : extra], 0.0, 1.0, ports.signals)
-    combine(law.signals[extra:], 0.0, law.estimator.e, law.channels.dual)
+    extra = law.g_length + ports.k
+    axpby(law.signals[: law.g_length], 0.0, 1.0, law.drive[ports.p :])
+    axpby(law.signals[law.g_length : extra], 0.0, 1.0, ports.signals)
+    gemv(law.signals[extra:], 0.0, law.estimator.e, law.channels.dual)
     active = min(max(int(law.active), 0), law.inputs)
     for c in range(active):
         bank = law.phi[int(law.starts[c]) : int(law.starts[c + 1])]
         advance_bank(law.bank, bank, law.signals[c : c + 1])
-    combine(law.v, 0.0, law.phi[: int(law.starts[active])], law.gains)
+    gemv(law.v, 0.0, law.phi[: int(law.starts[active])], law.gains)
     disturbed = is_disturbed(law.transient, law.estimator.e) and law.channels.level > 0.0
-    blend(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
+    axpby(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
     room = limiter.headroom_share(law.limiter, law.actuator, law.shadows.u[0], law.v)
-    blend(law.v, room * supervisor.share(law), 0.0, law.v)  # type: ignore[arg-type]
+    axpby(law.v, room * supervisor.share(law), 0.0, law.v)
 
 
 @kernel
@@ -145,7 +97,7 @@ def _account(law: Frozen) -> None:
         law.drive[i] = ports.y[i] - ports.y_ref[i]
     cost = shadows.stage_cost(law.shadows, law.drive, ports.u, ports.u_ref)
     believed = law.guard.levels.heard < law.guard.settling
-    event = supervisor.run_guard(law, cost, watch.STEPS, believed)  # type: ignore[arg-type]
+    event = supervisor.run_guard(law, cost, watch.STEPS, believed)
     if event != 0:
         law.last_event = event
 
@@ -154,12 +106,12 @@ def _account(law: Frozen) -> None:
 def act(law: Frozen) -> None:
     """Finish the step, once each copy of the base has run."""
     if law.restarted:
-        blend(law.phi, 0.0, 0.0, law.phi)
-    step.follow_base(law)  # type: ignore[arg-type]
+        axpby(law.phi, 0.0, 0.0, law.phi)
+    sensing.follow_base(law)
     _feed_forward(law)
-    blend(law.penalised, 0.0, 1.0, law.nominal)
+    axpby(law.penalised, 0.0, 1.0, law.nominal)
     robustness.apply_feedback(law.robustness, law.penalised)
-    step.send_input(law)  # type: ignore[arg-type]
+    sending.send_input(law)
     _account(law)
     turn = int(law.actuator.steps % step.FLUSH_PERIOD)
     if turn < law.shadows.rows:

@@ -6,7 +6,7 @@ such response, nothing has disturbed the plant, and the input stays exactly the 
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import EPSILON, blend, combine
+from olcontrol._codegen.algebra import EPSILON, axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -42,11 +42,11 @@ def is_disturbed(transient: InitialTransient, e: Vector) -> bool:
     if transient.peak == 0.0 and size > 0.0 and transient.seen == transient.span:
         transient.disturbed = 1
     elif transient.seen < transient.span:
-        combine(transient.error, 1.0, e, transient.fit[transient.seen * transient.p :])
+        gemv(transient.error, 1.0, e, transient.fit[transient.seen * transient.p :])
         transient.seen += 1
     else:
-        combine(transient.work, 0.0, transient.error, transient.free)
-        blend(transient.error, 0.0, 1.0, transient.work)
+        gemv(transient.work, 0.0, transient.error, transient.free)
+        axpby(transient.error, 0.0, 1.0, transient.work)
         for i in range(transient.p):
             miss = transient.scale[i] * abs(e[i] - transient.work[transient.n + i])
             if e[i] != 0.0 and miss > max(TOLERANCE, 1e3 * EPSILON) * transient.peak:

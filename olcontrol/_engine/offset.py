@@ -11,7 +11,7 @@ the sum that came from y_0 is therefore dropped, which hands the load back to th
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST, blend, combine, flush
+from olcontrol._codegen.algebra import SMALLEST, axpby, flush, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -45,14 +45,14 @@ def advance(
         offset.drive[j] = u[j] - nominal[j] - offset.total[j]
     for i in range(offset.joined - offset.m):
         offset.drive[offset.m + i] = share * (own[i] - plan[i])
-    combine(offset.total, 1.0, offset.drive, offset.gain)
-    combine(offset.from_error, 1.0, offset.drive[offset.m :], offset.gain[offset.m :])
+    gemv(offset.total, 1.0, offset.drive, offset.gain)
+    gemv(offset.from_error, 1.0, offset.drive[offset.m :], offset.gain[offset.m :])
     flush(offset.total, SMALLEST)
 
 
 @kernel
 def hand_back(offset: Offset, cut: float) -> None:
     """Drop a little of the sum of y_0, given the share of v that the ledger has cut."""
-    blend(offset.total, 1.0, -cut * HANDED_BACK, offset.from_error)
-    blend(offset.from_error, 1.0 - cut * HANDED_BACK, 0.0, offset.total)
+    axpby(offset.total, 1.0, -cut * HANDED_BACK, offset.from_error)
+    axpby(offset.from_error, 1.0 - cut * HANDED_BACK, 0.0, offset.total)
     flush(offset.from_error, SMALLEST)

@@ -28,11 +28,11 @@ from olcontrol._runtime.estimator import Estimator
 from olcontrol._runtime.guard.rests import HARMFUL, Guard
 from olcontrol._runtime.ports import Ports
 
-QUIET_STEPS = 256  # So many quiet samples in a row are a new regime; so many silent ones, a pause.
+QUIET_STEPS = 256  # After so many quiet samples in a row, learning starts afresh.
 
 
-class Engine(Part):
-    """All the parts, and the signals that pass between them."""
+class Core(Part):
+    """The parts that run a law. The learning controller and its frozen form both have them."""
 
     ports: Ports
     actuator: Actuator
@@ -42,52 +42,56 @@ class Engine(Part):
     transient: InitialTransient
     shadows: Shadows
     channels: Channels
+    robustness: RobustnessPenalty
+    offset: Offset
+    antiwindup: AntiWindup
+    limiter: Limiter
+    guard: Guard
+    m: int = setting()
+    n: int = setting()  # The states, with the inputs in transit.
+    drivers: int = setting()  # The length of (e, g).
+    inputs: int = setting()  # The learner's channels.
+    g_length: int = setting()  # g is the base's input less LQR's. It is empty if the base is LQR.
+    K: Matrix = setting("n", "m")  # The LQR gain, transposed.
+    paused: int = state(most=1)
+    last_event: int = state(most=HARMFUL)
+    energy: float = scratch()  # Of the innovation e.
+    known: int = scratch()  # Whether e was measured, and can be learned from.
+    restarted: int = scratch()  # Whether the plant is not where it was at the save.
+    drive: Vector = scratch("drivers")  # (e, g)
+    x: Vector = scratch("n")
+    nominal: Vector = scratch("m")  # The input with no feed-forward.
+    penalised: Vector = scratch("m")  # The same, with the robustness penalty's feedback.
+    last: Vector = scratch("m")
+    v: Vector = scratch("m")  # The feed-forward.
+
+
+class Engine(Core):
+    """The core, with the learner and the safety layers that need a model."""
+
     statistics: Statistics
     ftrl: FTRLSolver
     forecaster: Forecaster
     mixture: Mixture
-    robustness: RobustnessPenalty
-    offset: Offset
-    antiwindup: AntiWindup
     ledger: Ledger
     dead_actuator: DeadActuatorTest
     whitening: WhiteningFilter
     spectral_change: SpectralChangeTest
     probe: Probe
     watchdog: Watchdog
-    limiter: Limiter
-    guard: Guard
-    m: int = setting()
-    n: int = setting()  # With the inputs in transit.
-    drivers: int = setting()
-    inputs: int = setting()  # The learner's channels.
-    gaps: int = setting()  # The entries of g: m, or 0 if the base is LQR.
-    learns: int = setting()  # 1 here, and 0 in `Frozen`.
-    guarded: int = setting()  # 0 only to measure what safety costs.
+    guarded: int = setting()  # It is 0 only to measure what safety costs.
     hint_weight: float = setting()
-    K: Matrix = setting("n", "m")  # K'
     S: Matrix = setting("m", "m")
-    paused: int = state(most=1)
-    quiet_run: int = state(most=QUIET_STEPS)
-    silent_run: int = state(most=QUIET_STEPS)
+    quiet_run: int = state(most=QUIET_STEPS)  # Samples in a row far below the usual energy.
+    silent_run: int = state(most=QUIET_STEPS)  # Samples in a row with no energy at all.
     signals: Vector = state("inputs")  # (g, the user's signals, d)
     idle: int = state(most=QUIET_STEPS)  # Steps since a sample was learned from.
     trust: float = state()
-    last_event: int = state(most=HARMFUL)
-    half: int = scratch()
-    energy: float = scratch()
+    half: int = scratch()  # Which part of the step to run, if the base is a callable.
     moved: float = scratch()  # The energy in the last step of e.
-    known: int = scratch()
-    restarted: int = scratch()  # Whether the plant is not where it was at the save.
-    drive: Vector = scratch("drivers")  # (e, g)
-    x: Vector = scratch("n")
-    nominal: Vector = scratch("m")
-    penalised: Vector = scratch("m")
-    last: Vector = scratch("m")
-    v: Vector = scratch("m")
 
 
 @kernel
 def features(engine: Engine) -> int:
-    """How many are active."""
+    """The number of features that are in use."""
     return int(engine.statistics.starts[engine.ftrl.extra + engine.channels.rank])

@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from olcontrol._checks import Array
 from olcontrol._engine.config import Config, default_labels
 from olcontrol._engine.state import Engine
-from olcontrol._runtime.callables import copied, numbers_of, require_savable, restore_numbers
+from olcontrol._runtime.callable_base.copies import copied
+from olcontrol._runtime.callable_base.saving import numbers_of, require_savable, restore_numbers
 from olcontrol.dac.bank import SLOW_POLES, long_bank
-from olcontrol.linear.feedback import Law, with_transit
+from olcontrol.linear.base_controller import LinearController, with_transit
 
 
 def _labels(config: Config) -> dict[str, Any]:
@@ -26,8 +28,6 @@ def _labels(config: Config) -> dict[str, Any]:
 
 def _banks(engine: Engine) -> tuple[Array, Array]:
     """The banks of the active channels, side by side, from the channels' values to phi."""
-    from scipy.linalg import block_diag
-
     lengths = np.diff(engine.statistics.starts[: engine.ftrl.extra + engine.channels.rank + 1])
     banks = [
         long_bank(int(size) - len(SLOW_POLES)) if size > 1 else (np.zeros((1, 1)), np.ones(1))
@@ -40,7 +40,7 @@ def _banks(engine: Engine) -> tuple[Array, Array]:
 def frozen_matrices(engine: Engine, config: Config) -> tuple[Array, Array, Array, Array]:
     """(A, B, C, D) of the law as learned so far, from (y, signals) to u."""
     problem, penalty, loop = config.problem, config.penalty, config.problem.loop
-    if not isinstance(base := problem.base, Law):
+    if not isinstance(base := problem.base, LinearController):
         raise ValueError(
             "base is a callable, which has no state-space form. Use to_iosystem(), or give "
             "improve the base as a python-control system."

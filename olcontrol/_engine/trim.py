@@ -6,7 +6,7 @@ whole input would see the trim as a load to be cancelled.
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import blend, combine
+from olcontrol._codegen.algebra import axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.ports import Ports
@@ -35,7 +35,7 @@ class Trim(Part):
 def update_trim(trim: Trim, ports: Ports) -> None:
     """Set the trim of the period just ended, and note the references of the next."""
     if trim.given == 0:
-        blend(trim.value, 0.0, 0.0, trim.u_ref)
+        axpby(trim.value, 0.0, 0.0, trim.u_ref)
     else:
         still = True
         for i in range(trim.p):
@@ -43,10 +43,10 @@ def update_trim(trim: Trim, ports: Ports) -> None:
             still = still and trim.change[i] == 0.0
         for j in range(trim.m):
             still = still and ports.u_ref[j] == trim.u_ref[j]
-        blend(trim.held, 0.0, 1.0, trim.u_ref)
-        combine(trim.held, 1.0, trim.y_ref, trim.holding)
-        blend(trim.moved, 0.0, 1.0, trim.held)
-        combine(trim.moved, 1.0, trim.change, trim.moving)
+        axpby(trim.held, 0.0, 1.0, trim.u_ref)
+        gemv(trim.held, 1.0, trim.y_ref, trim.holding)
+        axpby(trim.moved, 0.0, 1.0, trim.held)
+        gemv(trim.moved, 1.0, trim.change, trim.moving)
         # A set-point that jumps is held until the jump; a trajectory is followed. The trim is
         # steady, so the reading that changes it less is the right one.
         lead = 0.0
@@ -55,8 +55,8 @@ def update_trim(trim: Trim, ports: Ports) -> None:
             lead -= abs(trim.moved[j] - trim.value[j])
         followed = lead > 0.0 or trim.given == 1
         share = 1.0 if still or trim.whole else 1.0 / trim.given
-        blend(trim.value, 1.0 - share, share, trim.moved if followed else trim.held)
+        axpby(trim.value, 1.0 - share, share, trim.moved if followed else trim.held)
     if ports.has_u_ref:
-        blend(trim.y_ref, 0.0, 1.0, ports.y_ref)
-        blend(trim.u_ref, 0.0, 1.0, ports.u_ref)
+        axpby(trim.y_ref, 0.0, 1.0, ports.y_ref)
+        axpby(trim.u_ref, 0.0, 1.0, ports.u_ref)
     trim.given = min(trim.given + 1, AVERAGE) if ports.has_u_ref else 0

@@ -104,16 +104,16 @@ def steer(
         return Steering(K / fit.scale, S, prices, radius, T, into_v)
 
     # From a gain that is nearly right, Newton's method (Kleinman, 1968) is the quickest.
-    for _ in range(0 if start is None else NEWTON_STEPS):
+    for _ in range(NEWTON_STEPS):
+        if start is None:
+            break
         K = start * fit.scale
         if (P := lyapunov(A - B @ K, weight + K.T @ (own @ K - cross.T) - cross @ K)) is None:
             break
         found = law(P)
         change, start = found.K * fit.scale - K, found.K
-        if (
-            np.sum(found.S * (change @ fit.moments @ change.T))
-            < NEAR * found.noise_weights @ fit.noise
-        ):
+        saved = np.sum(found.S * (change @ fit.moments @ change.T))
+        if saved < NEAR * found.noise_weights @ fit.noise:
             return found
     return law(riccati(A, B, weight, own, cross))
 
@@ -137,6 +137,6 @@ def riccati(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
     for _ in range(16):
         X = np.linalg.solve(np.eye(n) + G @ P, np.hstack([A, G]))
         P, G, A = P + A.T @ P @ X[:, :n], G + A @ X[:, n:] @ A.T, A @ X[:, :n]
-        if np.abs(A).max() < FADED:
+        if np.abs(A).max() < FADED / 10:
             break
     return (P + P.T) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import blend, dot
+from olcontrol._codegen.algebra import axpby, dot
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Matrix, Part, Vector, setting, state
 from olcontrol._runtime.ports import Ports
@@ -66,7 +66,7 @@ def hold_integral(
     for j in range(len(integral)):
         fall = dot(integral[j], inputs)
         if fall * (sent[j] - wanted[j]) > 0.0:
-            blend(inputs[len(inputs) - len(unwind[j]) :], 1.0, -fall, unwind[j])
+            axpby(inputs[len(inputs) - len(unwind[j]) :], 1.0, -fall, unwind[j])
 
 
 @kernel

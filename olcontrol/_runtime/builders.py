@@ -11,7 +11,7 @@ from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.estimator import Estimator
 from olcontrol._runtime.ports import Ports
 from olcontrol._runtime.problem import Problem
-from olcontrol.linear.feedback import Law, integral_action
+from olcontrol.linear.base_controller import LinearController, integral_action
 
 # Rounding error passes through the plant and the observer, which amplify it, before it shows in e.
 HIDDEN_ROUNDING = 1e-11
@@ -60,7 +60,7 @@ def make_estimator(problem: Problem) -> Estimator:
 
 def integral_fields(problem: Problem) -> dict[str, Any]:
     """The settings that `hold_integral` needs. They are empty unless a linear base can wind up."""
-    if isinstance(problem.base, Law) and problem.limited:
+    if isinstance(problem.base, LinearController) and problem.limited:
         integral, unwind = integral_action(problem.base)
         if integral.any():
             plant = problem.plant

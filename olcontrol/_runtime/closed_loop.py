@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from olcontrol._checks import Array
-from olcontrol._codegen.algebra import combine
+from olcontrol._codegen.algebra import gemv
 from olcontrol._codegen.jit import call, kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.ports import BAD_SAMPLE, OK, Ports, usable
@@ -44,7 +44,7 @@ def run_loop(
         t = loop.t
         for i in range(n):
             x[t, i] = loop.xu[i]
-        combine(ports.y, 0.0, loop.xu[: loop.hidden], loop.sensor)
+        gemv(ports.y, 0.0, loop.xu[: loop.hidden], loop.sensor)
         for i in range(loop.p):
             if loop.hidden:
                 y[t, i] = ports.y[i] + w[t, n + i]
@@ -58,7 +58,7 @@ def run_loop(
         for j in range(ports.m):
             u[t, j] = ports.u[j]
             loop.xu[loop.n + j] = ports.u[j]
-        combine(loop.work, 0.0, loop.xu, loop.model)
+        gemv(loop.work, 0.0, loop.xu, loop.model)
         for i in range(loop.n):
             loop.xu[i] = loop.work[i] + w[t, i] if i < n else loop.work[i]
         loop.t = t + 1

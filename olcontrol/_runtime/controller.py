@@ -40,7 +40,7 @@ class Controller(Protocol):
 class CompiledController:
     """A controller whose whole step runs in one compiled call, on a part that has ports."""
 
-    _LAW: ClassVar[Callable[[Any], int]]
+    _STEP: ClassVar[Callable[[Any], int]]
     _MEASURED = "x"  # What errors call the measurement.
     _in_one_call = True  # False if a step must come back to Python half way.
 
@@ -51,7 +51,7 @@ class CompiledController:
 
     def _bind(self) -> None:
         """Compile now, and keep at hand what `step` touches."""
-        self._law, self._ports = jit.law_handle(type(self)._LAW), self._parts.ports.cells
+        self._law, self._ports = jit.kernel_handle(type(self)._STEP), self._parts.ports.cells
         self._enter: Callable[[Any], Any] = step_function(self._law, self._parts)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ Where the whole state is measured, the estimate is the measurement and e = x - A
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import EPSILON, SMALLEST, blend, combine
+from olcontrol._codegen.algebra import EPSILON, SMALLEST, axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.actuator import Actuator
@@ -60,16 +60,16 @@ def _predict(estimator: Estimator, actuator: Actuator, trim: Vector) -> None:
         estimator.xu[i] = estimator.x[i]
     for j in range(actuator.m):
         estimator.xu[estimator.n + j] = actuator.line[j] - trim[j] if actuator.steps > 0 else 0.0
-    combine(estimator.x, 0.0, estimator.xu, estimator.model)
+    gemv(estimator.x, 0.0, estimator.xu, estimator.model)
     for j in range(actuator.m):
         estimator.xu[estimator.n + j] = abs(actuator.line[j]) + abs(trim[j])
     for i in range(estimator.n):
         estimator.xu[i] = abs(estimator.xu[i])
-    combine(estimator.rounding, 0.0, estimator.xu, estimator.terms)
+    gemv(estimator.rounding, 0.0, estimator.xu, estimator.terms)
     if estimator.hidden > 0:
-        combine(estimator.e, 0.0, estimator.x, estimator.sensor)
+        gemv(estimator.e, 0.0, estimator.x, estimator.sensor)
     else:
-        blend(estimator.e, 0.0, 1.0, estimator.x)
+        axpby(estimator.e, 0.0, 1.0, estimator.x)
 
 
 @kernel
@@ -118,12 +118,12 @@ def correct(estimator: Estimator, ports: Ports, wild: bool) -> None:
     """Set x. If the sample is wild, x follows e, which the caller has cut down, and not y."""
     if estimator.hidden > 0:
         if wild:
-            blend(estimator.miss, 0.0, 1.0, estimator.e)
-        combine(estimator.x, 1.0, estimator.miss, estimator.gain)
+            axpby(estimator.miss, 0.0, 1.0, estimator.e)
+        gemv(estimator.x, 1.0, estimator.miss, estimator.gain)
     elif wild:
-        blend(estimator.x, 1.0, 1.0, estimator.e)
+        axpby(estimator.x, 1.0, 1.0, estimator.e)
     else:
-        blend(estimator.x, 0.0, 1.0, ports.y)
+        axpby(estimator.x, 0.0, 1.0, ports.y)
     if ports.dropped:
         estimator.gap = min(estimator.gap + 1, 10000)
     else:
@@ -149,5 +149,5 @@ def regulate(out: Vector, gain: Matrix, x: Vector, actuator: Actuator, ports: Po
         x[i] = ports.y[i] - ports.y_ref[i]
     for i in range(transit):
         x[ports.p + i] = actuator.line[actuator.m + i] - ports.u_ref[i % actuator.m]
-    combine(out, 0.0, x[: ports.p + transit], gain)
-    blend(out, -1.0, 1.0, ports.u_ref)
+    gemv(out, 0.0, x[: ports.p + transit], gain)
+    axpby(out, -1.0, 1.0, ports.u_ref)

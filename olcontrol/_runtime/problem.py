@@ -9,9 +9,16 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._runtime.callables import Function, checked_copy, require_stabilising
+from olcontrol._runtime.callable_base.analysis import require_stabilising
+from olcontrol._runtime.callable_base.copies import Function, checked_copy
+from olcontrol.linear.base_controller import (
+    LinearController,
+    as_law,
+    loop_radius,
+    lqg_law,
+    static_law,
+)
 from olcontrol.linear.certificate import Certificate, certify
-from olcontrol.linear.feedback import Law, as_law, loop_radius, lqg_law, static_law
 from olcontrol.linear.lqr import Regulator, solve_lqr, spectral_radius
 from olcontrol.linear.model_warnings import warn_if_misread
 from olcontrol.linear.outputs import as_measured_plant, observer_gain
@@ -27,7 +34,7 @@ class Loop:
 
     Q: Array
     L: Array
-    base: Law | Function
+    base: LinearController | Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +59,7 @@ class Problem:
         return self.regulator.Q if self.loop is None else self.loop.Q
 
     @property
-    def base(self) -> Law | Function:
+    def base(self) -> LinearController | Function:
         """The controller that is learned on top of."""
         return self.loop.base if self.loop else static_law(self.regulator.delayed(self.delay).K)
 
@@ -78,7 +85,7 @@ def in_conditioned_states(problem: Problem) -> Problem:
         return problem
     (plant, T), old = conditioned(problem.plant), problem.regulator
     regulator = Regulator(plant, T.T @ old.Q @ T, old.R, old.K @ T, T.T @ old.P @ T)
-    base = conditioned(loop.base)[0] if isinstance(loop.base, Law) else loop.base
+    base = conditioned(loop.base)[0] if isinstance(loop.base, LinearController) else loop.base
     return replace(
         problem, regulator=regulator, loop=Loop(loop.Q, np.linalg.solve(T, loop.L), base)
     )
@@ -132,7 +139,9 @@ def pose_loop(
     return Problem(regulator, lower, upper, delay, slew, loop)
 
 
-def _checked_base(base: Any, plant: Plant, delay: int, continuous: bool) -> Law | Function | None:
+def _checked_base(
+    base: Any, plant: Plant, delay: int, continuous: bool
+) -> LinearController | Function | None:
     """The base, if it stabilises the plant. None if there is none, and the plant needs one."""
     if base is None:
         if spectral_radius(plant.A) >= STABLE:

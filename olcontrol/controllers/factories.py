@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from olcontrol._addon import config as addon_config
+from olcontrol._addon import arguments, timing
 from olcontrol._addon import independent as channels
-from olcontrol._addon import timing
 from olcontrol._addon.controller import AddOn, IndependentAddOn
 from olcontrol._engine.config import FORGETTING, configure
 from olcontrol._engine.controller import FTRLController, ImprovedController
@@ -121,7 +120,7 @@ def attach(
     if independent:
         configs = channels.configure(outputs, inputs, **given)
         return IndependentAddOn([timing.at_period(each, 1.0) for each in configs])
-    return AddOn([timing.at_period(addon_config.configure(outputs, inputs, **given), 1.0)])
+    return AddOn([timing.at_period(arguments.configure(outputs, inputs, **given), 1.0)])
 
 
 def design(

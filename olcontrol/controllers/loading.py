@@ -10,13 +10,9 @@ from olcontrol._addon.storage import MARK
 from olcontrol._engine import controller as engine
 from olcontrol._engine.storage.format import check_base
 from olcontrol._runtime import archive
-from olcontrol._runtime.callables import (
-    Function,
-    changed_settings,
-    checked_copy,
-    copied,
-    require_stabilising,
-)
+from olcontrol._runtime.callable_base.analysis import require_stabilising
+from olcontrol._runtime.callable_base.copies import Function, checked_copy, copied
+from olcontrol._runtime.callable_base.saving import changed_settings
 from olcontrol.linear.model_warnings import warn
 
 

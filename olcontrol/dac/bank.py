@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._codegen.algebra import blend
+from olcontrol._codegen.algebra import axpby
 from olcontrol._codegen.jit import accelerated, kernel
 from olcontrol._codegen.llvm.lanes import LANES, column, fma, load, put, registers, zeros
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting
-from olcontrol._codegen.products import combine_long
+from olcontrol._codegen.products import gemv_long
 
 TAP = 4  # The slow filters take up the signal where this many plain lags leave it.
 SLOW = 6  # Their time constants go from 2 to 128 steps, in geometric progression.
@@ -79,7 +79,7 @@ def advance_bank(bank: Bank, z: Vector, feed: Vector) -> None:
     width = len(feed)
     lags = len(z) - SLOW * width
     if lags <= 0:
-        blend(z, 0.0, 1.0, feed)
+        axpby(z, 0.0, 1.0, feed)
         return
     slow = z[lags:]
     tapped = z[min(TAP * width, lags) - width :]
@@ -96,7 +96,7 @@ def advance_bank(bank: Bank, z: Vector, feed: Vector) -> None:
         i -= 2
     if i == width:
         z[i] = z[0]
-    for j in range(width):  # `blend` would wait to read back what was just written beside these.
+    for j in range(width):  # `axpby` would wait to read back what was just written beside these.
         z[j] = feed[j]
 
 
@@ -125,7 +125,7 @@ def transpose_bank(bank: Bank, row: Vector) -> None:
 def _far_lags(banks: Matrix, sums: Vector, keep: float, weights: Vector, width: int) -> None:
     """The part of `advance_banks` for the lags beyond the tap."""
     first = TAP * width
-    combine_long(sums[first : len(sums) - SLOW * width], keep, weights, banks[0:, first:])
+    gemv_long(sums[first : len(sums) - SLOW * width], keep, weights, banks[0:, first:])
     for i in range(len(banks)):
         j = len(sums) - SLOW * width
         while j > first:
@@ -177,7 +177,7 @@ def _advance_lanes(
 def _advance_each(
     bank: Bank, banks: Matrix, feeds: Matrix, sums: Vector, keep: float, weights: Vector
 ) -> None:
-    combine_long(sums, keep, weights, banks)
+    gemv_long(sums, keep, weights, banks)
     for i in range(len(banks)):
         for j in range(len(feeds)):
             bank.feed[j] = feeds[j, i]

@@ -21,7 +21,7 @@ from olcontrol._runtime.problem import Problem
 from olcontrol.controllers.baselines.fxlms import LinearBase
 from olcontrol.evaluation.simulation import run
 from olcontrol.evaluation.trajectory import Trajectory
-from olcontrol.linear.feedback import lqg_law
+from olcontrol.linear.base_controller import lqg_law
 from olcontrol.linear.lqr import Regulator
 
 LAGS = 32

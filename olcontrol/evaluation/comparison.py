@@ -28,8 +28,8 @@ from olcontrol.evaluation.signals import signal_rows, state_disturbance
 from olcontrol.evaluation.simulation import pose_either, run, signals_for
 from olcontrol.evaluation.trajectory import Trajectory
 from olcontrol.evaluation.variants import variant_costs
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.costs import QuadraticCost
-from olcontrol.linear.feedback import Law
 from olcontrol.linear.margins import Sensitivity, sensitivity
 
 _BUILT_IN = ("ftrl", "paper", "hindsight", "clairvoyant", "logged")
@@ -170,10 +170,12 @@ def run_all(
 
 def _sensitivities(problem: Problem, learner: LearningController) -> dict[str, Sensitivity]:
     """Of a linear base, and of the law that was learned on top of it by the end of the run."""
-    if problem.loop is None or not isinstance(problem.base, Law):
+    if problem.loop is None or not isinstance(problem.base, LinearController):
         return {}
     plant, (A, B, C, D) = problem.plant, frozen_matrices(learner._parts, learner._config)
-    learned = Law(A, B[:, : plant.p], -C, -D[:, : plant.p]).widened(problem.delay * plant.m)
+    learned = LinearController(A, B[:, : plant.p], -C, -D[:, : plant.p]).widened(
+        problem.delay * plant.m
+    )
     laws = {"base": problem.base, "ftrl": learned}
     return {name: sensitivity(plant, problem.delay, law) for name, law in laws.items()}
 

@@ -22,7 +22,7 @@ from olcontrol.evaluation.result import Comparison
 from olcontrol.evaluation.signals import require_length, sample_rows
 from olcontrol.evaluation.simulation import measures_outputs, pose_either
 from olcontrol.evaluation.trajectory import Trajectory
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import Plant, as_plant, disturbance_between
@@ -181,7 +181,7 @@ def _recovered(plant: Plant, x: Array, u: Array, delay: int) -> Array:
 
 def _unknown_start(problem: Problem, extra: Array) -> Array:
     """The part of ``extra`` that the base's own state at the log's first row may account for."""
-    if not isinstance(base := problem.base, Law):
+    if not isinstance(base := problem.base, LinearController):
         settled = len(extra) // 10
         return np.vstack([extra[:settled], 0 * extra[settled:] + extra[settled:].mean(axis=0)])
     if not len(base.A) or spectral_radius(base.A) > 1 + 1e-6:

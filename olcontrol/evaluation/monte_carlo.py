@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -97,8 +98,6 @@ def sweep(
     keys = [(fault, name, seed) for fault in faults for name in players for seed in numbers]
     with ExitStack() as stack:
         if executor is None:
-            from threadpoolctl import threadpool_limits
-
             stack.enter_context(threadpool_limits(1))  # The cores are taken by whole runs.
             executor = ThreadPoolExecutor(_cores())
             stack.callback(executor.shutdown, cancel_futures=True)

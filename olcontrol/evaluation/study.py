@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.stats import t
 
 from olcontrol.reporting import plots
 
@@ -53,8 +54,6 @@ class Study:
 
 
 def _summarise(runs: Any) -> dict[str, Any]:
-    from scipy.stats import t
-
     shares = runs.share[np.isfinite(runs.share)]
     half = t.ppf(0.975, len(shares) - 1) * shares.sem() if len(shares) > 1 else np.nan
     return {

@@ -22,7 +22,7 @@ from olcontrol.controllers.baselines.truncated_dac import TruncatedDACController
 from olcontrol.evaluation.comparators import main_directions
 from olcontrol.evaluation.signals import signal_rows
 from olcontrol.evaluation.simulation import run, signals_for
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 
 TUNING_ROWS = 20_000  # A longer record is tuned on its most disturbed stretch of this length.
 BANDWIDTHS = tuple(0.5 ** (k / 2) for k in range(20))
@@ -46,7 +46,7 @@ def rivals(problem: Problem) -> dict[str, int]:
         found |= {"h_infinity": 2, "regret_optimal": 2, "lqr_disturbance_model": len(ORDERS)}
         return found | ({"mpc": 5} if problem.limited else {})
     trials = len(TAPS) * (len(LEAKS) * len(RATES) + 4)
-    return {"fxlms": trials} if isinstance(problem.base, Law) else {}
+    return {"fxlms": trials} if isinstance(problem.base, LinearController) else {}
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.io import wavfile
 
 from olcontrol.files.source import reading
 from olcontrol.files.table import Table, require_rows
@@ -39,8 +40,6 @@ def read_instrument(path: Path, text: str) -> Table | None:
 
 def read_wave(path: Path) -> Table:
     """A column for each channel, with full scale at 1."""
-    from scipy.io import wavfile
-
     with warnings.catch_warnings(record=True) as caught, reading(path, "WAV file"):
         warnings.simplefilter("always")
         raw = path.read_bytes()

@@ -85,7 +85,7 @@ def find_time(table: Table, chosen: list[int], signals: int | None) -> list[int]
         steps = np.diff(numbers(table, c))
         if len(steps) and np.mean(steps > 0) > 0.9:
             typical = np.median(steps[steps > 0])
-            even = np.mean(np.abs(steps - typical) < 0.5 * typical) > 0.8
+            even = bool(np.mean(np.abs(steps - typical) < 0.5 * typical) > 0.8)
             # Where the file states its step, a column with another step is a signal that rises.
             even = even and all(abs(typical / s - 1) < DRIFT for s in table.stated([c]).values())
             if even or c in short or is_counter(table, c):

@@ -11,12 +11,12 @@ from olcontrol._addon import step as addon_step
 from olcontrol._addon.config import Config as AddOnConfig
 from olcontrol._addon.independent import BY_CHANNEL
 from olcontrol._codegen.part import Part
-from olcontrol._engine import frozen, status, step
+from olcontrol._engine import frozen, sensing, status, step
 from olcontrol._engine.config import Config
 from olcontrol._engine.safety import ledger, shadows, watchdog
 from olcontrol._engine.state import Engine
 from olcontrol._runtime.guard import rests
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 
 _EVENTS = {  # By their names in C.
     "ALARM": watchdog.ALARM,
@@ -59,12 +59,12 @@ class Form:
 def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
     """For `design` and `improve`."""
     problem, plant = config.problem, config.problem.plant
-    if not isinstance(base := problem.base, Law):
+    if not isinstance(base := problem.base, LinearController):
         raise ValueError(
             "base is a Python callable, which cannot be written as C. Give improve its linear "
             "form, a gain or a python-control system, and pass its limits as u_min and u_max."
         )
-    calls = [(step.sense, ""), (shadows.run_linear_base, ".shadows")]
+    calls = [(sensing.sense, ""), (shadows.run_linear_base, ".shadows")]
     shared = {
         "steps": "actuator.steps",
         "saturations": "actuator.saturations",
@@ -119,7 +119,7 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
         law,
         config,
         config.dt,
-        [(addon_step.law, "")],
+        [(addon_step.run_step, "")],
         {
             "steps": "steps",
             "saturations": "saturations",

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, signal
 
 from olcontrol._checks import Array
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.plant import Plant
 
 SPREAD = 2.5  # The response added is this many times the least that would show.
@@ -63,7 +63,7 @@ def shelving_filter(edges: Array, gains: Array) -> tuple[Array, Array, Array]:
 
 
 def additive_variants(
-    plant: Plant, law: Law, observer: Array, residual: Array, sizes: Array, own: Array
+    plant: Plant, law: LinearController, observer: Array, residual: Array, sizes: Array, own: Array
 ) -> list[Plant]:
     """For each input, the plant plus the largest response to its dither that the log could hide.
 

@@ -7,8 +7,8 @@ import numpy as np
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import filled, is_stepped
 from olcontrol.identification.likelihood import Likelihood, principal
-from olcontrol.identification.log import DRIFTING, Candidate, Log
 from olcontrol.identification.parametrisation import Parametrisation
+from olcontrol.identification.prepared_log import DRIFTING, Candidate, Log
 from olcontrol.identification.regression import lagged, regress
 
 _SMALL_VARIANCE = 0.05  # Of the variance of y.

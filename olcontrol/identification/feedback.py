@@ -8,7 +8,7 @@ from scipy import linalg
 from olcontrol._checks import Array
 from olcontrol.identification.excitation import SLIGHT
 from olcontrol.identification.regression import best_lags, lagged, longest, regress
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.lqr import spectral_radius
 
 _TWO_LEVELS = 0.4  # The spread of a dither's magnitude over its mean. Gaussian noise has 0.76.
@@ -23,7 +23,7 @@ def has_two_levels(signal: Array) -> bool:
     return bool(np.all(np.abs(signal).std(axis=0) < _TWO_LEVELS * np.abs(signal).mean(axis=0)))
 
 
-def logged_feedback(u: Array, y: Array) -> tuple[Law, Array]:
+def logged_feedback(u: Array, y: Array) -> tuple[LinearController, Array]:
     """The linear controller that best explains the inputs, and the gain of a stable observer of it.
 
     A dither is noise to that fit, and biases it at low frequencies. A binary one can be recovered
@@ -54,7 +54,7 @@ def is_inexact(u: Array, y: Array) -> bool:
     return bool(gain > _FOLLOWS * (lags + 1) * y.shape[1])
 
 
-def law_response(law: Law, z: Array) -> Array:
+def law_response(law: LinearController, z: Array) -> Array:
     """From y to -u, shape (frequencies, m, p), for a law whose state is the past of u and y."""
     m, p = law.D.shape
     taps = law.C.reshape(m, -1, m + p)
@@ -80,7 +80,7 @@ def _solved(known: Array, target: Array) -> Array:
     return np.asarray(linalg.lstsq(known, target, cond=_EXACT / 10, lapack_driver="gelsy")[0])
 
 
-def _fitted(u: Array, y: Array, lags: int) -> tuple[Law, Array]:
+def _fitted(u: Array, y: Array, lags: int) -> tuple[LinearController, Array]:
     """The law whose state is so many past u and y, and what it leaves of u."""
     m, p = u.shape[1], y.shape[1]
     known = np.hstack([y[lags:], lagged(np.hstack([u, y]), lags)])
@@ -88,10 +88,10 @@ def _fitted(u: Array, y: Array, lags: int) -> tuple[Law, Array]:
     D, C = weights.T[:, :p], weights.T[:, p + 1 :]
     newest = np.eye(C.shape[1], m)
     A, B = np.eye(C.shape[1], k=-m - p) + newest @ C, np.eye(C.shape[1], p, k=-m) + newest @ D
-    return Law(A, B, -C, -D), u[lags:] - known @ weights
+    return LinearController(A, B, -C, -D), u[lags:] - known @ weights
 
 
-def _minimum_gain_observer(law: Law, radius: float) -> Array:
+def _minimum_gain_observer(law: LinearController, radius: float) -> Array:
     """The least L that brings the poles of A + L C within the radius: an integrator's, say."""
     if spectral_radius(law.A) <= radius:
         return np.zeros_like(law.C.T)

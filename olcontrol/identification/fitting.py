@@ -12,9 +12,9 @@ from scipy import fft
 from olcontrol._checks import Array
 from olcontrol.identification.alternatives import output_error_fit, regularised_fit, sampled_plants
 from olcontrol.identification.excitation import is_stepped
-from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.mode_selection import select_modes
 from olcontrol.identification.order_selection import TIE, search
+from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.linear.plant import Plant
 
 _UNEXPLAINED = 0.8  # Of an output, at which a step test is refused.

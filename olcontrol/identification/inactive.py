@@ -39,7 +39,7 @@ def responding(u: Array, y: Array) -> Array:
 def _gain(shown: Array, predicted: Array) -> tuple[float, float]:
     """The least-squares factor from the predicted effect to the one shown, and its deviation."""
     gain = shown @ predicted / (size := predicted @ predicted + 1e-200)
-    return gain, np.linalg.norm(predicted * (shown - gain * predicted)) / size
+    return float(gain), float(np.linalg.norm(predicted * (shown - gain * predicted)) / size)
 
 
 def _weakest(shown: Array, predicted: Array) -> slice:

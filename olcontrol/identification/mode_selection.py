@@ -13,9 +13,9 @@ from itertools import islice
 
 import numpy as np
 
-from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.mode_test import ModeTest
 from olcontrol.identification.parametrisation import Parametrisation
+from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.identification.spectral_peaks import resonator_frequencies
 
 _ROUNDS = 5  # The most modes that are added,

@@ -9,8 +9,8 @@ from scipy import fft
 
 from olcontrol._checks import Array
 from olcontrol.identification.likelihood import Likelihood, principal
-from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.noise_model import circle, resonators
+from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.identification.spectral_peaks import peaks, windowed_peaks
 
 _GRID, _DAMPING = 70, 0.07  # Complex poles that are scanned beside the peaks, and their damping.

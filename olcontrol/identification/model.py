@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from olcontrol import _checks
 from olcontrol._checks import Array
 from olcontrol._progress import progress_bar
-from olcontrol.identification import excitation, logs
+from olcontrol.identification import arguments, excitation
 from olcontrol.identification.feedback import is_inexact
 from olcontrol.identification.fitting import MOST_ROWS, fitted, most_excited
 from olcontrol.linear.margins import responses
@@ -115,12 +116,10 @@ def identify(
         If the log cannot tell the plant: an input is not excited, or has no effect that shows. Or
         if there are over 16 inputs and outputs in all.
     """
-    from threadpoolctl import threadpool_limits
-
     period = True if dt is True else _checks.positive(dt, "dt")
     if order is not None and (order := _checks.count(order, "order")) > MOST_ORDER:
         raise ValueError(f"order is {order}; pass at most {MOST_ORDER}, or leave it out.")
-    sent, seen, inputs, outputs, notes = logs.joined(u, y, inputs, outputs, order)
+    sent, seen, inputs, outputs, notes = arguments.joined(u, y, inputs, outputs, order)
     # These matrices are too small for threads to pay.
     with threadpool_limits(1), progress_bar(_STAGES, progress) as meter:
 

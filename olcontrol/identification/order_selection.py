@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from olcontrol.identification.likelihood import Likelihood
-from olcontrol.identification.log import DRIFTING, Candidate, Log
 from olcontrol.identification.parametrisation import Parametrisation
+from olcontrol.identification.prepared_log import DRIFTING, Candidate, Log
 from olcontrol.identification.regression import best_lags, longest
 from olcontrol.identification.subspace import Subspace
 from olcontrol.linear.lqr import spectral_radius

@@ -138,8 +138,8 @@ def _tightened(F: Array, K: Array, start: Certificate, radius: float) -> Certifi
     ]
     solve_convex(cp.Problem(cp.Minimize(ratio), constraints), "the tightest certificate")
     # The start, Y = I, is strictly feasible: a little of it absorbs the solver's tolerance.
-    for blend in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
-        values, vectors = np.linalg.eigh(np.asarray(Y.value) + blend * np.eye(len(F)))
+    for loading in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
+        values, vectors = np.linalg.eigh(np.asarray(Y.value) + loading * np.eye(len(F)))
         root = (vectors * np.sqrt(np.abs(values))).T
         if tight := _checked(F, K, start.rho, root @ np.linalg.inv(start.H)):
             return min(tight, start, key=lambda certificate: certificate.kappa)

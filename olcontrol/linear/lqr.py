@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -108,8 +109,6 @@ def _state_sizes(plant: Plant, unit: Array) -> Array:
 
 def gentler(regulator: Regulator, count: int) -> list[Regulator]:
     """LQR again, with R a hundred times larger each time. One that fails repeats the last."""
-    from scipy.linalg import solve_discrete_are
-
     A, B, ladder = regulator.plant.A, regulator.plant.B, [regulator]
     for level in range(1, count + 1):
         R, found = 100.0**level * regulator.R, ladder[-1]
@@ -125,8 +124,6 @@ def gentler(regulator: Regulator, count: int) -> list[Regulator]:
 
 def _verified(regulator: Regulator) -> Regulator:
     """Check stability and the residual; Newton steps repair a solution that is merely inexact."""
-    from scipy.linalg import solve_discrete_lyapunov
-
     plant, Q, R = regulator.plant, regulator.Q, regulator.R
     for _ in range(4):
         F, K, P = regulator.F, regulator.K, regulator.P

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol.linear.feedback import Law, closed_loop, with_transit
+from olcontrol.linear.base_controller import LinearController, closed_loop, with_transit
 from olcontrol.linear.plant import Plant
 
 
@@ -37,7 +37,7 @@ class Sensitivity:
     disk_margin: float
 
 
-def sensitivity(plant: Plant, delay: int, law: Law) -> Sensitivity:
+def sensitivity(plant: Plant, delay: int, law: LinearController) -> Sensitivity:
     """On a grid of frequencies that includes every pole's, so that no sharp peak is missed."""
     import control
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_discrete_are
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -76,8 +77,6 @@ def observer_gain(plant: Plant, Q: Array, R: Array | None = None) -> Array:
     Any stabilising L gives the learner the same class of controllers. A good one needs fewer lags.
     Given R, it is not much quicker than LQR, or the innovation would be all amplified noise.
     """
-    from scipy.linalg import solve_discrete_are
-
     A, B, C = plant.A, plant.B, plant.sensor
     if plant.p == plant.n and np.linalg.cond(C) < 1e8:
         return np.linalg.inv(C)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 
 from olcontrol import _checks
 from olcontrol._checks import EPS, Array
@@ -160,8 +161,6 @@ def _sample_time(dt: Any) -> float | bool:
 
 
 def _zero_order_hold(A: Array, B: Array, E: Array | None, dt: float) -> Plant:
-    from scipy.linalg import expm
-
     n, m = B.shape
     top = np.hstack([A, B] if E is None else [A, B, E])
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,13 +10,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.linalg import matrix_balance, schur
 
 from olcontrol._checks import Array
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.outputs import frequency_response
 from olcontrol.linear.plant import Plant
 
-System = TypeVar("System", Law, Plant)
+System = TypeVar("System", LinearController, Plant)
 MOST_STATES = 200  # Larger systems do not fit a chip.
 TOLERATED = 1e-4  # A relative error in the frequency response.
 
@@ -31,8 +32,6 @@ def _rounding_error(A: Array, B: Array, C: Array) -> float:
 
 def conditioned(system: System) -> tuple[System, Array]:
     """The system in states z with x = T z, and T. One that rounds well is left as it is."""
-    from scipy.linalg import matrix_balance, schur
-
     A, B, C = system.A, system.B, system.C
     if C is None or not 1 < len(A) <= MOST_STATES:
         return system, np.eye(len(A))

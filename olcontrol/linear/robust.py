@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
+from scipy.linalg import block_diag, solve_discrete_are, solve_discrete_lyapunov
 
 from olcontrol._checks import Array
 from olcontrol.linear.lqr import Regulator, spectral_radius
@@ -14,8 +15,6 @@ _CLOSE = 1e-3  # The level is this close to the least one, at which the equation
 
 def _gain_at(regulator: Regulator, E: Array, level: float) -> Array | None:
     """The state feedback that keeps the cost under ``level`` |d|^2, if there is one."""
-    from scipy.linalg import block_diag, solve_discrete_are
-
     A, B, R, E = regulator.plant.A, regulator.plant.B, regulator.R, E / np.sqrt(level)
     own = np.eye(E.shape[1])
     try:
@@ -56,8 +55,6 @@ def regret_optimal(regulator: Regulator, E: Array) -> tuple[Array, Array, Array,
     The regret is |S^1/2 (v - the clairvoyant's v)|^2, so this is a Nehari problem. Sabag, Goel,
     Lale and Hassibi (2021) solve it by two Lyapunov equations.
     """
-    from scipy.linalg import solve_discrete_lyapunov
-
     F, B, PE = regulator.F, regulator.plant.B, regulator.P @ E
     steer = np.linalg.solve(regulator.S, B.T)
     reach, seen = solve_discrete_lyapunov(F, B @ steer), solve_discrete_lyapunov(F.T, PE @ PE.T)

@@ -7,9 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from olcontrol._checks import Array
-from olcontrol.linear.feedback import Law, closed_loop, loop_radius, with_transit
+from olcontrol.linear.base_controller import (
+    LinearController,
+    closed_loop,
+    loop_radius,
+    with_transit,
+)
 from olcontrol.linear.lqr import Regulator, solve_lqr
 from olcontrol.linear.outputs import frequency_response
 from olcontrol.linear.plant import Plant
@@ -47,8 +53,6 @@ def root(weight: Array) -> Array:
 
 def solve_penalty(S: Array, terms: Sequence[Filter]) -> Penalty:
     """LQR for v'Sv plus the terms."""
-    from scipy.linalg import block_diag
-
     terms = [term for term in terms if len(term[0])]
     if not terms:
         return no_penalty(S)
@@ -96,7 +100,7 @@ def offset_term(late: Regulator, integral: Array) -> Filter:
     return A, np.vstack([rows, 0 * rows]), np.hstack([0 * one, one]), 0 * rows
 
 
-def rate_term(regulator: Regulator, Q: Array, delay: int, law: Law) -> Filter:
+def rate_term(regulator: Regulator, Q: Array, delay: int, law: LinearController) -> Filter:
     """Charge for each step in v - K delta, by the gain of the base's loop in its pass band."""
     late, m = regulator.delayed(delay), regulator.plant.m
     A, B, C = with_transit(regulator.plant, delay)
@@ -130,15 +134,13 @@ def _gain_error(regulator: Regulator, Q: Array, variant: Plant) -> Array:
 
 
 def variants_term(
-    regulator: Regulator, Q: Array, delay: int, law: Law, variants: Sequence[Plant]
+    regulator: Regulator, Q: Array, delay: int, law: LinearController, variants: Sequence[Plant]
 ) -> Filter:
     """The mean square over the variants of what v changes in (Q^1/2 y_0, R^1/2 u_0).
 
     A wrong gain leaves the phase right, and the learner makes up for it. So a variant is charged
     for the rest of its error only, if the base holds it without that gain.
     """
-    from scipy.linalg import block_diag
-
     late = regulator.delayed(delay)
     C0, p = with_transit(regulator.plant, delay)[2], regulator.plant.p
     loops, drives, entries, outputs, shared = [], [], [], [], []

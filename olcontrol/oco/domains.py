@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq, lsq_linear
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -78,8 +79,6 @@ class Ball(Domain):
 
     def _minimise_quadratic(self, H: Array, c: Array) -> Array:
         """The trust-region problem: shift H until the Newton point lies in the ball."""
-        from scipy.optimize import brentq
-
         values, vectors = np.linalg.eigh(2 * H)
         slope = vectors.T @ (c + 2 * H @ self.centre)
         most = np.linalg.norm(slope) / self.radius
@@ -128,8 +127,6 @@ class Box(Domain):
         return Box(-half, half).constraints(z)
 
     def _minimise_quadratic(self, H: Array, c: Array) -> Array | None:
-        from scipy.optimize import lsq_linear
-
         values, vectors = np.linalg.eigh(H)
         if values[0] <= 1e-10 * values[-1]:
             return None

@@ -7,12 +7,13 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import jinja2
+
 import olcontrol
 
 
 def render(template: str, **values: Any) -> str:
     """Fill one of this folder's templates."""
-    import jinja2
 
     def source(name: str) -> str:
         return resources.files("olcontrol.reporting").joinpath(name).read_text(encoding="utf-8")

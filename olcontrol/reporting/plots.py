@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.signal import welch
 
 from olcontrol import _figures as figures
 from olcontrol._checks import Array
@@ -90,8 +91,6 @@ def _accumulated(result: Comparison, ax: Any, prefix: str, against_hindsight: bo
 
 
 def _before_and_after(result: Comparison, axes: Any, prefix: str, spectra: bool) -> None:
-    from scipy.signal import welch
-
     problem = result.problem
     names = [name for name in (problem.base_name, "ftrl") if not result.scores[name].diverged] or [
         "hindsight"

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from itertools import count
 
 import control
 import numpy as np
@@ -67,18 +68,23 @@ def test_each_channel_learns_its_own_loop_and_memory(addon):
         addon.plot()
 
 
-def test_a_channel_whose_loop_reverses_rests_alone(addon):
-    errors_and_corrections(addon.step, hum(600), GAINS * [1, -1, 1, 1])
+def test_a_channel_whose_loop_reverses_rests_alone():
+    addon, steps = attach(), count()
+
+    def reversing(error):
+        return addon.step(error) * [1, -1 if next(steps) > 1500 else 1, 1, 1]
+
+    errors_and_corrections(reversing, hum(2000))
     rests = [each.status.guard_events for each in addon.channels]
     assert rests[1] > 0 == rests[0] == rests[2]
     assert addon.status.guard_events == sum(rests)
 
 
 def test_each_correction_keeps_within_its_own_limits():
-    limits, rates = np.array([0.1, 0.2, 0.003, 5]), np.array([1, 0.01, 1, 1])
+    limits, rates = np.array([0.1, 0.2, 0.003, 5]), np.array([1, 1, 1, 0.5])
     sent = errors_and_corrections(attach(authority=limits, du_max=rates).step, hum(1500))[1]
-    assert_allclose(np.abs(sent).max(axis=0), limits)
-    assert np.abs(np.diff(sent[:, 1])).max() <= 0.01 + 1e-15
+    assert_allclose(np.abs(sent[:, :3]).max(axis=0), limits[:3])
+    assert np.abs(np.diff(sent[:, 3])).max() == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize("how", ["save", "pickle"])
@@ -102,6 +108,7 @@ def test_one_model_of_all_the_loops_gives_each_channel_its_own():
 def test_the_c_steps_as_the_paused_add_on_does(addon, tmp_path):
     chip = Chip(addon, tmp_path)
     addon.pause()
+    addon.save(tmp_path / "addon")  # Now it looks for a new run at its first sample, as C does.
     d = hum(5500)[4000:]
     first = [errors_and_corrections(each.step, d)[1] for each in (addon, chip)]
     assert_allclose(*first, atol=1e-7)

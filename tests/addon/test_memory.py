@@ -62,6 +62,14 @@ def test_a_reference_that_comes_long_before_gets_its_own_long_memory(seed):
     assert addon.status.lags["signals"] >= 120 > addon.status.lags["outputs"]
 
 
+def test_the_correction_does_not_jump_when_the_memory_grows():
+    addon, v, d = attach(du_max=0.5), [0.0], echo(3000, 0) + 5
+    for load in d:
+        v.append(addon.step(load + v[-1])[0])
+    assert addon.status.lags["outputs"] >= 30
+    assert np.abs(np.diff(v)).max() <= 0.5 + 1e-12
+
+
 def test_lags_that_are_given_are_kept():
     addon = attach(lags={"outputs": 8, "inputs": 5})
     assert late_share(addon, echo(3000, 0)) > 0.7

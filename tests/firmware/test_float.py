@@ -11,7 +11,7 @@ from helpers import cart
 import olcontrol
 from olcontrol._engine import config
 from olcontrol.firmware.rounding import addon_fault
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.realisation import conditioned
 
 s, DT = control.tf("s"), 1e-3
@@ -22,7 +22,7 @@ PLANT, NOTCHED = STAGE.sample(DT), BASE.sample(DT, "tustin")
 
 def test_conditioning_keeps_the_response_and_rounding_keeps_the_poles():
     given = control.ss(NOTCHED)
-    law = conditioned(Law(given.A, given.B, given.C, given.D))[0]
+    law = conditioned(LinearController(given.A, given.B, given.C, given.D))[0]
     z = np.exp(1j * np.geomspace(1e-3, 3, 9))
     assert control.ss(law.A, law.B, law.C, law.D, DT)(z) == pytest.approx(NOTCHED(z), rel=1e-4)
     rounded = np.linalg.eigvals(law.A.astype(np.float32).astype(float))

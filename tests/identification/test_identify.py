@@ -15,8 +15,8 @@ from olcontrol import disturbances
 from olcontrol.cli import main
 from olcontrol.files import read_model
 from olcontrol.identification.alternatives import regularised_fit
-from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.parametrisation import Parametrisation
+from olcontrol.identification.prepared_log import Candidate, Log
 
 Z = np.exp(1j * np.geomspace(0.05, 1, 6))
 

@@ -9,11 +9,11 @@ from scipy.signal import lfilter
 
 import olcontrol
 from olcontrol import disturbances
-from olcontrol.identification.log import Candidate, Log
 from olcontrol.identification.mode_selection import select_modes
 from olcontrol.identification.mode_test import ModeTest
 from olcontrol.identification.noise_model import in_time
 from olcontrol.identification.parametrisation import Parametrisation
+from olcontrol.identification.prepared_log import Candidate, Log
 
 pytestmark = pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant")
 

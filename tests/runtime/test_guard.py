@@ -14,7 +14,7 @@ SETTLING = 20
 def listened(authority=np.inf):
     """A guard that has heard its loop alone at a cost of 1."""
     bounds = limits.Limits(m=1, p=1, authority=np.full(1, authority), envelope=np.full(1, np.inf))
-    bounds.reach = 1.0
+    bounds.authority_share = 1.0
     guard = rests.make_guard(bounds, 1, SETTLING, onset=SETTLING, fade=1, ramp=SETTLING)
     for _ in range(200):
         watch.watch(guard, 1.0, 1.0, 0, watch.NOTHING)
@@ -67,7 +67,7 @@ def test_the_levels_never_rise_from_ringing_and_each_rest_is_longer():
     assert cost < 1.2
     assert len(lengths) >= 3
     assert (lengths[2:] > 2 * lengths[1:-1]).all()
-    assert guard.limits.reach < 0.3
+    assert guard.limits.authority_share < 0.3
 
 
 def test_the_levels_follow_a_disturbance_that_has_stopped():
@@ -82,7 +82,7 @@ def test_a_louder_disturbance_is_learned_in_one_rest_and_is_no_fault():
         rests.COSTLY,
         rests.RESUMED,
     ]
-    assert (guard.faults, guard.limits.reach) == (0, 1)
+    assert (guard.faults, guard.limits.authority_share) == (0, 1)
     assert guard.levels.mean == pytest.approx(8)
 
 

@@ -132,15 +132,16 @@ def test_a_silence_does_not_teach_the_guard_to_doubt_the_model():
 
 @over_seeds
 def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
-    addon, sent = attach_to_spindle(seed), []
+    """The add-on's own sensor adds white noise, beside which the loop's error cannot be forecast."""
+    addon, sent, hiss = attach_to_spindle(seed), [], 0.01 * noise(26_000, [seed, 3])
 
     def step(error):
-        sent.append(addon.step(error)[0])
+        sent.append(addon.step(error + hiss[len(sent)])[0])
         return sent[-1:]
 
     t = np.arange(26_000)
     load = 0.5 * np.sin(t / 8) * ((t < 3000) | (t > 22_000))
-    errors, alone = (spindle(each, load, seed) for each in (step, no_correction))
+    errors, alone = (spindle(each, load, seed) + hiss for each in (step, no_correction))
     still = np.array(sent[10_000:22_000]) == 0
     assert 0.6 < still.mean() < 1
     assert power(errors[:22_000], 10_000) < 1.15 * power(alone[:22_000], 10_000)

@@ -42,11 +42,11 @@ def augment(config: Config) -> AugmentedLoop:
     """LQR's closed loop, with the robustness penalty's states."""
     problem, penalty = config.problem, config.penalty
     late, plant = problem.regulator.delayed(problem.delay), problem.plant
-    n, extra, gaps = late.plant.n, len(penalty.A), plant.m if problem.loop else 0
-    state_slope = np.zeros((n + extra, plant.p + gaps))
+    n, extra, g_length = late.plant.n, len(penalty.A), plant.m if problem.loop else 0
+    state_slope = np.zeros((n + extra, plant.p + g_length))
     L = problem.loop.L if problem.loop else np.eye(plant.n)
     state_slope[:n, : plant.p] = late.P[:, : plant.n] @ L
-    input_slope = np.hstack([np.zeros((plant.m, plant.p)), late.S[:, :gaps]])
+    input_slope = np.hstack([np.zeros((plant.m, plant.p)), late.S[:, :g_length]])
     if problem.loop:
         C = plant.sensor
         state_slope[: plant.n, : plant.p] += (
@@ -109,15 +109,15 @@ def make_statistics_and_ftrl(
     """The sums of the losses, and the solver that minimises them."""
     plant, slow = config.problem.plant, len(SLOW_POLES)
     m, n, drivers = plant.m, len(joined.F), joined.state_slope.shape[1]
-    gaps, (own_lags, signal_lags) = drivers - plant.p, config.lags
-    extra = gaps + config.signals
-    lengths = [1] * gaps + [signal_lags + slow] * config.signals + [own_lags + slow] * capacity
+    g_length, (own_lags, signal_lags) = drivers - plant.p, config.lags
+    extra = g_length + config.signals
+    lengths = [1] * g_length + [signal_lags + slow] * config.signals + [own_lags + slow] * capacity
     starts, features = np.cumsum([0, *lengths]), sum(lengths)
     # The user's signals come last, so that a useless one leaves the other candidates as they were.
-    sequence, joins, candidates = list(range(gaps)), [1] * gaps, 1
+    sequence, joins, candidates = list(range(g_length)), [1] * g_length, 1
     for group, lags, steps in (
         (range(extra, extra + capacity), own_lags, BANK_LENGTHS),
-        (range(gaps, extra), signal_lags, [1, 4, *BANK_LENGTHS[5:]]),
+        (range(g_length, extra), signal_lags, [1, 4, *BANK_LENGTHS[5:]]),
     ):
         order, done = _bank_order(lags), 0
         for rung in sorted({min(rung, len(order)) for rung in steps}) if group else ():
@@ -146,7 +146,7 @@ def make_statistics_and_ftrl(
         **sizes,
     )
     future = np.linalg.solve(np.eye(n) - joined.F.T, joined.state_slope[:, : plant.p])
-    decays = [np.ones(gaps)] + [_decay(length - slow) for length in lengths[gaps:]]
+    decays = [np.ones(g_length)] + [_decay(length - slow) for length in lengths[g_length:]]
     ftrl = FTRLSolver(
         p=plant.p,
         tall=features + 1,
@@ -197,7 +197,7 @@ def make_forecaster(
         m=ftrl.m,
         p=ftrl.p,
         drivers=ftrl.drivers,
-        gaps=ftrl.drivers - ftrl.p,
+        g_length=ftrl.drivers - ftrl.p,
         needs_g=joined.state_slope[:, ftrl.p :].any(),
         extra=ftrl.extra,
         channels=len(banks),

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import EPSILON, blend, combine, dot
+from olcontrol._codegen.algebra import EPSILON, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.guard.outliers import MOST_GLITCHES, Outliers, extend_run
@@ -43,7 +43,7 @@ def limit_outlier(channels: Channels, outliers: Outliers, e: Vector, dropped: in
     The observer ignores up to two outliers in a row. It follows the third, as a jump in the state,
     which is scaled down too. Any after that are a new level.
     """
-    combine(channels.weighted, 0.0, e, channels.metric)
+    gemv(channels.weighted, 0.0, e, channels.metric)
     energy = max(dot(e, channels.weighted), 0.0)
     # Nothing comes before the first samples, so they are compared with the next.
     channels.initial_outlier = int(
@@ -56,7 +56,7 @@ def limit_outlier(channels: Channels, outliers: Outliers, e: Vector, dropped: in
     channels.wild = int(0 < run <= MOST_GLITCHES)
     if 0 < run <= MOST_GLITCHES + 1:
         outliers.count += 1
-        blend(e, math.sqrt(channels.level / energy), 0.0, e)
+        axpby(e, math.sqrt(channels.level / energy), 0.0, e)
         return channels.level
     if energy > 0.0:
         channels.samples = min(channels.samples + 1, WINDOW)
@@ -68,17 +68,17 @@ def limit_outlier(channels: Channels, outliers: Outliers, e: Vector, dropped: in
 def project(channels: Channels, e: Vector, energy: float, may_grow: bool) -> None:
     """Set d. If e leaves the directions known, add one (Gram-Schmidt, done twice)."""
     rank = channels.rank
-    combine(channels.d, 0.0, e, channels.dual)
+    gemv(channels.d, 0.0, e, channels.dual)
     floor = max(NEGLIGIBLE, 100.0 * EPSILON) * max(energy, channels.level)
     outside = energy - dot(channels.d[:rank], channels.d)
     if not may_grow or rank == channels.capacity or outside <= floor:
         return
-    blend(channels.residual, 0.0, -1.0, e)
+    axpby(channels.residual, 0.0, -1.0, e)
     for _ in range(2):
-        combine(channels.weighted[:rank], 0.0, channels.residual, channels.dual)
-        blend(channels.weighted[:rank], -1.0, 0.0, channels.weighted)
-        combine(channels.residual, 1.0, channels.weighted[:rank], channels.basis)
-    combine(channels.weighted, 0.0, channels.residual, channels.metric)
+        gemv(channels.weighted[:rank], 0.0, channels.residual, channels.dual)
+        axpby(channels.weighted[:rank], -1.0, 0.0, channels.weighted)
+        gemv(channels.residual, 1.0, channels.weighted[:rank], channels.basis)
+    gemv(channels.weighted, 0.0, channels.residual, channels.metric)
     outside = dot(channels.residual, channels.weighted)
     if outside > floor:
         channels.d[rank] = math.sqrt(outside)

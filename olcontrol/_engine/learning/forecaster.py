@@ -12,10 +12,10 @@ itself. Its future matters only under a penalty. Every other solve is then for g
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import EPSILON, LARGEST, SMALLEST, blend, combine, dot, flush
+from olcontrol._codegen.algebra import EPSILON, LARGEST, SMALLEST, axpby, dot, flush, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._codegen.products import combine_long
+from olcontrol._codegen.products import gemv_long
 from olcontrol._engine.learning.ftrl import finish_row
 from olcontrol._engine.learning.statistics import Statistics, catch_up
 from olcontrol.dac.bank import transpose_bank
@@ -32,7 +32,7 @@ class Forecaster(Part):
     m: int = setting()
     p: int = setting()
     drivers: int = setting()  # The entries of (e, g).
-    gaps: int = setting()  # Those of g.
+    g_length: int = setting()  # Those of g.
     needs_g: int = setting()
     extra: int = setting()  # Channels before those of d.
     channels: int = setting()
@@ -49,7 +49,7 @@ class Forecaster(Part):
     ahead: Matrix = setting(
         "weighed", "drivers"
     )  # Row k m + j: input j for (e, g), k + 1 steps on.
-    direct: Matrix = setting("gaps", "m")  # The input for g now.
+    direct: Matrix = setting("g_length", "m")  # The input for g now.
     costs: Vector = setting("m")  # The diagonal of S.
     cross: Matrix = state("channels", "features")  # Sums of each channel times the last phi,
     squares: Vector = state("channels")  # and of its square.
@@ -71,7 +71,7 @@ def accumulate(forecaster: Forecaster, statistics: Statistics, values: Vector) -
     for a in range(len(phi)):
         phi[a] = statistics.phi[int(forecaster.places[a])]
     for c in range(len(values)):
-        blend(forecaster.cross[c, : len(phi)], statistics.forgetting, values[c], phi)
+        axpby(forecaster.cross[c, : len(phi)], statistics.forgetting, values[c], phi)
         forecaster.squares[c] = (
             statistics.forgetting * forecaster.squares[c] + values[c] * values[c]
         )
@@ -89,7 +89,7 @@ def forget(forecaster: Forecaster) -> None:
 
 @kernel
 def _is_target(forecaster: Forecaster, c: int) -> bool:
-    return c < forecaster.gaps if forecaster.for_g else c >= forecaster.gaps
+    return c < forecaster.g_length if forecaster.for_g else c >= forecaster.g_length
 
 
 @kernel
@@ -109,12 +109,12 @@ def begin_solve(forecaster: Forecaster, statistics: Statistics, work: Matrix, ac
             for b in range(a, size):
                 row[b] = statistics.V[int(forecaster.places[b]), place]
             row[a] += max(1e-10, 16.0 * EPSILON) * row[a] + ridge * forecaster.decay[a]
-            if c < forecaster.gaps and not forecaster.for_g:
+            if c < forecaster.g_length and not forecaster.for_g:
                 row[a] = 0.0  # This leaves it out.
             for k in range(active):
                 row[size + k] = forecaster.cross[k, a] if _is_target(forecaster, k) else 0.0
     for j in range(forecaster.m):
-        blend(forecaster.gain[j, :size], 0.0, 0.0, forecaster.decay)
+        axpby(forecaster.gain[j, :size], 0.0, 0.0, forecaster.decay)
     forecaster.active = active
     forecaster.stage = 0
 
@@ -126,7 +126,7 @@ def _factor(forecaster: Forecaster, work: Matrix, i: int, size: int) -> None:
     least = 8.0 * EPSILON * row[0]
     for k in range(i):
         forecaster.column[k] = -work[k, i]
-    combine_long(row, 1.0, forecaster.column[:i], work[0:, i:])
+    gemv_long(row, 1.0, forecaster.column[:i], work[0:, i:])
     finish_row(row, least)
     for c in range(forecaster.active):
         forecaster.residual[c] -= row[size - i + c] * row[size - i + c]
@@ -152,12 +152,12 @@ def _look_back(forecaster: Forecaster, statistics: Statistics, basis: Matrix, k:
         for c in range(forecaster.active):
             first = int(forecaster.starts[c])
             weights[c] = gain[first] if abs(gain[first]) < LARGEST else 0.0  # A fit may grow.
-            if c < forecaster.gaps:
+            if c < forecaster.g_length:
                 weights[c] += ahead[forecaster.p + c]
             elif c >= forecaster.extra:
                 weights[c] += dot(ahead[: forecaster.p], basis[c - forecaster.extra])
             transpose_bank(statistics.bank, gain[first : int(forecaster.starts[c + 1])])
-        combine(gain, 1.0, weights, forecaster.theta)
+        gemv(gain, 1.0, weights, forecaster.theta)
 
 
 @kernel
@@ -176,7 +176,7 @@ def _publish(forecaster: Forecaster, statistics: Statistics, gains: Matrix, size
     for a in range(size if power < most else 0):
         for j in range(forecaster.m):
             gain = forecaster.gain[j, a] if SMALLEST < abs(forecaster.gain[j, a]) < LARGEST else 0.0
-            now = forecaster.direct[a, j] if a < forecaster.gaps else 0.0
+            now = forecaster.direct[a, j] if a < forecaster.g_length else 0.0
             gains[int(forecaster.places[a]), j] = gain + now
     forecaster.active = 0
     forecaster.since = 0

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import EPSILON, blend, combine
+from olcontrol._codegen.algebra import EPSILON, axpby, gemv
 from olcontrol._codegen.jit import accelerated, kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._codegen.products import combine_long, multiply
+from olcontrol._codegen.products import gemv_long, multiply
 from olcontrol._engine.learning.statistics import Statistics, catch_up
 
 BATCH = 32  # The most steps from one solve to the next (the paper's mini-batch), time allowing.
@@ -120,20 +120,20 @@ def begin_solve(
             ftrl.places[row] = place
             row += 1
     for c in range(rank):
-        combine(ftrl.centre[c], 0.0, basis[c, : ftrl.p * ftrl.centred], ftrl.steady)
-    combine(ftrl.costate, 0.0, drive, ftrl.cost_to_go)
-    blend(ftrl.costate, hint, 1.0, statistics.costate)
-    blend(ftrl.slopes[: size * m], 0.0, statistics.fade, statistics.C)
-    combine(ftrl.slopes[: size * m], 1.0, ftrl.costate, statistics.Z)
+        gemv(ftrl.centre[c], 0.0, basis[c, : ftrl.p * ftrl.centred], ftrl.steady)
+    gemv(ftrl.costate, 0.0, drive, ftrl.cost_to_go)
+    axpby(ftrl.costate, hint, 1.0, statistics.costate)
+    axpby(ftrl.slopes[: size * m], 0.0, statistics.fade, statistics.C)
+    gemv(ftrl.slopes[: size * m], 1.0, ftrl.costate, statistics.Z)
     energy = energy_sum(ftrl, statistics, rank)
     ridge = RIDGE * energy
     for c in range(ftrl.extra + rank):
-        blend(ftrl.covariance[c], 0.0, 1.0 / statistics.count, statistics.covariance[c])
+        axpby(ftrl.covariance[c], 0.0, 1.0 / statistics.count, statistics.covariance[c])
         if c >= ftrl.extra:
             ftrl.covariance[c, c] += ridge / statistics.count
     catch_up(statistics, size)
     for a in range(size):
-        blend(ftrl.work[a + 1, : a + 1], 0.0, 1.0, statistics.V[a])
+        axpby(ftrl.work[a + 1, : a + 1], 0.0, 1.0, statistics.V[a])
     ftrl.notch_scale = statistics.notch_scale * energy / statistics.count
     ftrl.size = size
     ftrl.row = 0
@@ -175,15 +175,15 @@ def _write_row(ftrl: FTRLSolver, statistics: Statistics) -> None:
     if own >= ftrl.extra:  # The same filter of the later directions follows in the order.
         for k in range(1, min(ftrl.extra + rank - own, size - i)):
             out[i + k] += ftrl.decay[a] * ftrl.covariance[own + k, own]
-    combine(out[size : size + m], 0.0, ftrl.slopes[a * m : a * m + m], ftrl.S_inverse)
-    combine(out[size : size + m], 1.0, ftrl.newest[:rank], ftrl.centre)
+    gemv(out[size : size + m], 0.0, ftrl.slopes[a * m : a * m + m], ftrl.S_inverse)
+    gemv(out[size : size + m], 1.0, ftrl.newest[:rank], ftrl.centre)
 
 
 @kernel
 def finish_row(row: Vector, least: float) -> None:
     """Scale a row of a Cholesky factor, and invert its diagonal. Zero a dependent one."""
     scale = 1.0 / math.sqrt(row[0]) if row[0] > least else 0.0
-    blend(row, scale, 0.0, row)
+    axpby(row, scale, 0.0, row)
     row[0] = scale
 
 
@@ -197,12 +197,12 @@ def _factor_row(ftrl: FTRLSolver, first: int) -> None:
     out = ftrl.work[i, i : ftrl.size + ftrl.m]
     least = 8.0 * EPSILON * out[0]
     if first > 0:
-        blend(out, 1.0, -1.0, ftrl.taken[i - first, i - first :])
+        axpby(out, 1.0, -1.0, ftrl.taken[i - first, i - first :])
     column = ftrl.columns[0, : i - first]
     for k in range(first, i):
         column[k - first] = -ftrl.work[k, i]
     if i > first:
-        combine_long(out, 1.0, column, ftrl.work[first:, i:])
+        gemv_long(out, 1.0, column, ftrl.work[first:, i:])
     finish_row(out, least)
     ftrl.row = i + 1
 
@@ -245,12 +245,12 @@ def _finish_candidate(ftrl: FTRLSolver, statistics: Statistics) -> None:
     for c in range(ftrl.capacity):
         newest = int(statistics.starts[ftrl.extra + c])
         if newest < ftrl.size:
-            blend(ftrl.gains[newest, first : first + ftrl.m], 0.0, 0.0, ftrl.centre[c])
+            axpby(ftrl.gains[newest, first : first + ftrl.m], 0.0, 0.0, ftrl.centre[c])
     for k in range(used):
         i = used - 1 - k
         row = ftrl.work[i]
         gain = ftrl.solution[i]
-        combine_long(gain, 0.0, row[i + 1 : used], ftrl.solution[i + 1 :])
+        gemv_long(gain, 0.0, row[i + 1 : used], ftrl.solution[i + 1 :])
         played = ftrl.gains[int(ftrl.sequence[_place(ftrl, i)]), first:]
         for j in range(ftrl.m):
             gain[j] = -(row[ftrl.size + j] + gain[j]) * row[i]
@@ -258,7 +258,7 @@ def _finish_candidate(ftrl: FTRLSolver, statistics: Statistics) -> None:
     for c in range(ftrl.capacity):
         newest = int(statistics.starts[ftrl.extra + c])
         if newest < ftrl.size:
-            blend(ftrl.gains[newest, first : first + ftrl.m], 1.0, 1.0, ftrl.centre[c])
+            axpby(ftrl.gains[newest, first : first + ftrl.m], 1.0, 1.0, ftrl.centre[c])
     ftrl.candidate = (ftrl.candidate + 1) % ftrl.candidates
 
 

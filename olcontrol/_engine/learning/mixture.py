@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, dot, flush, quadratic
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, axpby, dot, flush, gemv, quadratic
 from olcontrol._codegen.exponential import LOWEST, exponentiate
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._codegen.products import combine_long, multiply
+from olcontrol._codegen.products import gemv_long, multiply
 from olcontrol._runtime.actuator import Actuator, limited
 
 MIN_LOG_WEIGHT = (
@@ -58,13 +58,13 @@ class Mixture(Part):
 def note_input_error(mixture: Mixture, input_error: Vector) -> None:
     """The real plant got this much less input than was sent; the candidates' plants did not."""
     for k in range(mixture.candidates):
-        combine(mixture.offsets[k, : mixture.n], 1.0, input_error, mixture.entry)
+        gemv(mixture.offsets[k, : mixture.n], 1.0, input_error, mixture.entry)
 
 
 @kernel
 def score(mixture: Mixture, drive: Vector) -> None:
     """Charge each candidate for the last step, now that (e, g) has shown its cost, and reweigh."""
-    combine(mixture.work[: mixture.n], 0.0, drive, mixture.state_slope)
+    gemv(mixture.work[: mixture.n], 0.0, drive, mixture.state_slope)
     least = LARGEST * LARGEST
     best = least
     for k in range(mixture.candidates):
@@ -94,8 +94,8 @@ def score(mixture: Mixture, drive: Vector) -> None:
         total = 0.0
         for k in range(mixture.candidates):
             total += mixture.weights[k]
-        blend(mixture.weights, 1.0 / total, 0.0, mixture.weights)
-    blend(mixture.played, 1.0 - mixture.pace, mixture.pace, mixture.weights)
+        axpby(mixture.weights, 1.0 / total, 0.0, mixture.weights)
+    axpby(mixture.played, 1.0 - mixture.pace, mixture.pace, mixture.weights)
 
 
 @kernel
@@ -116,15 +116,15 @@ def propose(mixture: Mixture, v: Vector, phi: Vector, gains: Matrix, most: float
 
     One huge proposal, fitted to a few samples, would otherwise slow the weights down for long.
     """
-    blend(mixture.proposals[: mixture.m], 0.0, 0.0, mixture.proposals)
-    combine_long(mixture.proposals[mixture.m :], 0.0, phi, gains[0:, mixture.m :])
+    axpby(mixture.proposals[: mixture.m], 0.0, 0.0, mixture.proposals)
+    gemv_long(mixture.proposals[mixture.m :], 0.0, phi, gains[0:, mixture.m :])
     mixture.efforts[0] = 0.0
     for k in range(1, mixture.candidates):
         proposal = mixture.proposals[k * mixture.m : k * mixture.m + mixture.m]
         effort = quadratic(mixture.S, proposal, mixture.work)
         mixture.efforts[k] = min(effort, most)
         if effort > most:
-            blend(proposal, math.sqrt(most / effort), 0.0, proposal)
+            axpby(proposal, math.sqrt(most / effort), 0.0, proposal)
     for j in range(mixture.m):
         v[j] = 0.0
         for k in range(mixture.candidates):
@@ -147,7 +147,7 @@ def follow(
         offset = mixture.offsets[k]
         proposal = mixture.proposals[k * m : k * m + m]
         if mixture.limits:
-            combine(mixture.work[:m], 0.0, offset[:n], mixture.feedback)
+            gemv(mixture.work[:m], 0.0, offset[:n], mixture.feedback)
             for j in range(m):
                 own = nominal[j] - mixture.work[j]
                 sent = limited(actuator, j, own + proposal[j], last[j] + mixture.previous[k, j])
@@ -159,7 +159,7 @@ def follow(
             offset[n + j] = proposal[j] + nominal[j] - u[j]
     multiply(mixture.moved, mixture.offsets, mixture.loop)
     for k in range(mixture.candidates):
-        blend(mixture.offsets[k, :n], 0.0, 1.0, mixture.moved[k])
+        axpby(mixture.offsets[k, :n], 0.0, 1.0, mixture.moved[k])
 
 
 @kernel

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, flush
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, axpby, flush, gemv
 from olcontrol._codegen.jit import accelerated, kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._codegen.products import FOUR, add_outers, add_scaled, multiply
@@ -70,7 +70,7 @@ def catch_up(statistics: Statistics, size: int) -> None:
     if count > 0:
         keep = statistics.forgetting
         for k in range(1, count):
-            blend(statistics.pending[count - 1 - k, :size], math.sqrt(keep), 0.0, statistics.phi)
+            axpby(statistics.pending[count - 1 - k, :size], math.sqrt(keep), 0.0, statistics.phi)
             keep *= statistics.forgetting
         add_outers(statistics.V[:size], keep, statistics.pending, count)
         statistics.waiting = 0
@@ -97,13 +97,13 @@ def accumulate(statistics: Statistics, drive: Vector, active: int) -> None:
     keep = statistics.forgetting
     for c in range(active):
         statistics.newest[c] = statistics.phi[int(statistics.starts[c])]
-    combine(statistics.costate, 0.0, drive, statistics.state_slope)
+    gemv(statistics.costate, 0.0, drive, statistics.state_slope)
     statistics.fade = keep
-    blend(statistics.pending[statistics.waiting, :size], 0.0, 1.0, statistics.phi)
+    axpby(statistics.pending[statistics.waiting, :size], 0.0, 1.0, statistics.phi)
     statistics.waiting += 1
     _keep_up(statistics, size)
     for c in range(active):
-        blend(statistics.covariance[c, : c + 1], keep, statistics.newest[c], statistics.newest)
+        axpby(statistics.covariance[c, : c + 1], keep, statistics.newest[c], statistics.newest)
     for j in range(statistics.m):
         cross_term = statistics.cross_term[j]
         if cross_term != 0.0:
@@ -176,7 +176,7 @@ def forget(statistics: Statistics, keep: float) -> None:
     for c in range(statistics.channels):
         flush(statistics.covariance[c], LARGEST * LARGEST)
     for a in range(statistics.features):
-        blend(statistics.V[a, : a + 1], keep, 0.0, statistics.phi)
+        axpby(statistics.V[a, : a + 1], keep, 0.0, statistics.phi)
 
 
 @kernel
@@ -186,5 +186,5 @@ def notch(statistics: Statistics, phi: Vector, weight: float) -> None:
         statistics.notches[a] = (
             statistics.notch_scale * statistics.notches[a] + weight * phi[a] * phi[a]
         )
-        blend(statistics.V[a, a + 1 :], statistics.notch_scale, weight * phi[a], phi[a + 1 :])
+        axpby(statistics.V[a, a + 1 :], statistics.notch_scale, weight * phi[a], phi[a + 1 :])
     statistics.notch_scale = 1.0

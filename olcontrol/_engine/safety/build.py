@@ -15,7 +15,7 @@ from olcontrol._runtime.guard import rests
 from olcontrol._runtime.guard.limits import Limits
 from olcontrol._runtime.guard.rests import Guard
 from olcontrol._runtime.problem import Problem
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.lqr import spectral_radius
 
 SETTLING = 64  # Steps in the guard's recent means.
@@ -37,7 +37,10 @@ def make_shadows(config: Config) -> Shadows:
     rows += [rows[0]] if problem.loop else []
     rows += [(0, 0, 0, 0, 0)] if config.direct else []
     hidden = any(not np.array_equal(model.sensor, np.eye(model.n)) for model in models)
-    seen, memory = plant.p + problem.delay * m, len(base.A) if isinstance(base, Law) else 0
+    seen, memory = (
+        plant.p + problem.delay * m,
+        len(base.A) if isinstance(base, LinearController) else 0,
+    )
     shadows = Shadows(
         count=count,
         rows=len(rows),
@@ -51,7 +54,7 @@ def make_shadows(config: Config) -> Shadows:
         stacked=firsts[-1],
         hidden=firsts[-1] * hidden,
         history=m * (MAX_EXTRA_DELAY + 1),
-        may_diverge=problem.limited or not isinstance(base, Law),
+        may_diverge=problem.limited or not isinstance(base, LinearController),
         memory=memory,
         law_in=seen + memory,
         law_out=m + memory,
@@ -65,7 +68,7 @@ def make_shadows(config: Config) -> Shadows:
         shadows.models[first : first + m + model.n, : model.n] = np.hstack([model.B, model.A]).T
         if hidden:
             shadows.sensors[first + m : first + m + model.n] = model.sensor.T
-    if isinstance(base, Law):
+    if isinstance(base, LinearController):
         shadows.law = np.block([[base.D, base.C], [base.B, base.A]]).T
     return shadows
 

@@ -8,7 +8,7 @@ smooth input those are alike, so also watch whether the error grows when the led
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import EPSILON, SMALLEST, blend, combine
+from olcontrol._codegen.algebra import EPSILON, SMALLEST, axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._engine.safety.whitening import WhiteningFilter, record, refit
@@ -45,9 +45,9 @@ def record_innovation(
     """Record the innovation that an observer with a dead actuator would have had."""
     for j in range(dead_actuator.m):
         dead_actuator.error[j] = acted[j] - trim[j]
-    combine(dead_actuator.work, 0.0, dead_actuator.error, dead_actuator.response)
-    blend(dead_actuator.error[dead_actuator.m :], 0.0, 1.0, dead_actuator.work)
-    blend(dead_actuator.work[dead_actuator.n :], 1.0, 1.0, e)
+    gemv(dead_actuator.work, 0.0, dead_actuator.error, dead_actuator.response)
+    axpby(dead_actuator.error[dead_actuator.m :], 0.0, 1.0, dead_actuator.work)
+    axpby(dead_actuator.work[dead_actuator.n :], 1.0, 1.0, e)
     record(dead_actuator.whitening, dead_actuator.work[dead_actuator.n :])
 
 

@@ -26,7 +26,7 @@ class Limiter(Part):
     lowest: Vector = state("m")
     held: Vector = state("m")  # The last v,
     last: Vector = state("m")  # the last correction,
-    stride: float = state()  # and the fading peak of the energy in its steps.
+    step_limit: float = state()  # and the fading peak of the energy in its steps.
     work: Vector = scratch("m")
 
 
@@ -37,18 +37,18 @@ def limit_step(limiter: Limiter, v: Vector, feedback: Vector, S: Matrix, moved: 
     A larger step comes from a new fit or a new leader, not from the disturbance. ``moved`` is the
     energy in the last step of e. At most v is held still: a lag in the feedback could oscillate.
     """
-    limiter.stride = max(FADING * limiter.stride, SMALLEST * SMALLEST)
+    limiter.step_limit = max(FADING * limiter.step_limit, SMALLEST * SMALLEST)
     for j in range(limiter.m):
         limiter.last[j] = v[j] + feedback[j] - limiter.last[j]
     size = quadratic(S, limiter.last, limiter.work)
-    most = GROWTH * limiter.stride + moved
+    most = GROWTH * limiter.step_limit + moved
     excess = 1.0 - math.sqrt(most / size) if size > most else 0.0
     for j in range(limiter.m):
         held = limiter.held[j]
         v[j] = min(max(v[j] - excess * limiter.last[j], min(held, v[j])), max(held, v[j]))
         limiter.held[j] = v[j]
         limiter.last[j] = v[j] + feedback[j]
-    limiter.stride = max(limiter.stride, min(size, most))
+    limiter.step_limit = max(limiter.step_limit, min(size, most))
 
 
 @kernel

@@ -9,16 +9,17 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import SMALLEST, blend, dot
+from olcontrol._codegen.algebra import SMALLEST, axpby, dot
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
+from olcontrol._runtime.lehmer import next_seed
 
 LAGS = 8  # Of the cross-correlation.
 MEMORY = 0.995  # Its forgetting factor.
 THRESHOLD = 45.0  # The statistic that rejects the model,
 REJECTED_STEPS = 20000  # for this long.
 COST_SHARE, EFFORT_SHARE = 0.02, 0.25  # The probe costs at most these shares of the cost and v'Sv.
-MODULUS = 65537  # Of a Lehmer generator, whose products fit 32 bits.
+MULTIPLIER, MODULUS = 3581, 65537  # Of the generator. Saved controllers hold its seed.
 
 
 class Probe(Part):
@@ -44,7 +45,7 @@ class Probe(Part):
 def set_direction(probe: Probe, v: Vector, effort: float) -> None:
     """Between probes, take the direction of the feed-forward v, which costs ``effort``."""
     if probe.active_steps == 0 and effort > 0.0:
-        blend(probe.direction, 0.0, 1.0 / math.sqrt(effort), v)
+        axpby(probe.direction, 0.0, 1.0 / math.sqrt(effort), v)
 
 
 @kernel
@@ -55,10 +56,10 @@ def inject(probe: Probe, v: Vector) -> None:
     if probe.active_steps > 0:
         for i in range(probe.length - 1):
             probe.signs[i] = probe.signs[i + 1]
-        probe.seed = probe.seed * 3581 % MODULUS
+        probe.seed = next_seed(probe.seed, MULTIPLIER, MODULUS)
         sign = 1.0 if probe.seed > MODULUS // 2 else -1.0
         probe.signs[probe.length - 1] = sign if energy > 0.0 else 0.0
-        blend(v, 1.0, sign * math.sqrt(energy), probe.direction)
+        axpby(v, 1.0, sign * math.sqrt(energy), probe.direction)
 
 
 @kernel
@@ -69,7 +70,7 @@ def correlate(probe: Probe, residual: Vector) -> None:
     for i in range(probe.p):
         square = residual[i] * residual[i] + SMALLEST * SMALLEST
         probe.powers[i] += (square - probe.powers[i]) / min(probe.variance, 4.0)
-        blend(probe.correlations[i], MEMORY, residual[i] / math.sqrt(probe.powers[i]), probe.signs)
+        axpby(probe.correlations[i], MEMORY, residual[i] / math.sqrt(probe.powers[i]), probe.signs)
         probe.chi_squared = max(
             probe.chi_squared, dot(probe.correlations[i], probe.correlations[i]) / probe.variance
         )
@@ -85,4 +86,4 @@ def schedule(probe: Probe, needed: bool, cost: float, effort: float) -> None:
         probe.variance = 0.0
         probe.chi_squared = 0.0
         for i in range(probe.p):
-            blend(probe.correlations[i], 0.0, 0.0, probe.signs)
+            axpby(probe.correlations[i], 0.0, 0.0, probe.signs)

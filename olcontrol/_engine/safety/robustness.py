@@ -6,10 +6,10 @@ On a variant, the feed-forward v changes what shadow 0 sees, which closes a loop
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import blend, combine
+from olcontrol._codegen.algebra import axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._codegen.products import combine_long
+from olcontrol._codegen.products import gemv_long
 
 
 class RobustnessPenalty(Part):
@@ -27,7 +27,7 @@ class RobustnessPenalty(Part):
 @kernel
 def apply_feedback(robustness: RobustnessPenalty, u: Vector) -> None:
     """u -= K2 xi."""
-    combine(u, 1.0, robustness.xi[: robustness.n], robustness.gain)
+    gemv(u, 1.0, robustness.xi[: robustness.n], robustness.gain)
 
 
 @kernel
@@ -35,5 +35,5 @@ def advance(robustness: RobustnessPenalty, u: Vector, nominal: Vector) -> None:
     """Step the error paths, which are driven by all that u adds to the nominal input."""
     for j in range(robustness.m):
         robustness.xi[robustness.n + j] = u[j] - nominal[j]
-    combine_long(robustness.work, 0.0, robustness.xi, robustness.penalty)
-    blend(robustness.xi[: robustness.n], 0.0, 1.0, robustness.work)
+    gemv_long(robustness.work, 0.0, robustness.xi, robustness.penalty)
+    axpby(robustness.xi[: robustness.n], 0.0, 1.0, robustness.work)

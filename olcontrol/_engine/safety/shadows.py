@@ -9,10 +9,10 @@ the correction is limited, a last row has no plant: it is the base on the real m
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import LARGEST, SMALLEST, blend, combine, flush, quadratic
+from olcontrol._codegen.algebra import LARGEST, SMALLEST, axpby, flush, gemv, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
-from olcontrol._codegen.products import combine_long
+from olcontrol._codegen.products import gemv_long
 from olcontrol._runtime.actuator import Actuator, enqueue, hold_integral
 from olcontrol._runtime.ports import Ports
 
@@ -77,10 +77,10 @@ def _advance(shadows: Shadows, i: int, acted: Vector) -> None:
         wanted = shadows.gain[i] * past[late * m + j]
         delta[j] = wanted + shadows.lag[i] * (delta[j] - wanted)
     order = int(shadows.order[i])
-    combine_long(
+    gemv_long(
         shadows.work[:order], 0.0, delta[: m + order], shadows.models[int(shadows.first[i]) :]
     )
-    blend(delta[m : m + order], 0.0, 1.0, shadows.work)
+    axpby(delta[m : m + order], 0.0, 1.0, shadows.work)
 
 
 @kernel
@@ -90,16 +90,16 @@ def observe(shadows: Shadows, ports: Ports, actuator: Actuator, trim: Vector) ->
     for i in range(shadows.rows):
         real = 0.0 if i == shadows.plan else 1.0
         if actuator.steps == 0:
-            blend(shadows.lines[i], 0.0, 1.0, actuator.line)
+            axpby(shadows.lines[i], 0.0, 1.0, actuator.line)
         elif shadows.order[i] > 0.0:
             _advance(shadows, i, trim if i == shadows.plan else actuator.line)
         seen = shadows.inputs[i]
         delta = shadows.delta[i, m : m + int(shadows.order[i])]
         if shadows.hidden > 0:
             sensor = shadows.sensors[int(shadows.first[i]) + m :]
-            combine_long(seen[: shadows.p], 0.0, delta, sensor)
+            gemv_long(seen[: shadows.p], 0.0, delta, sensor)
         else:
-            blend(seen[: shadows.p], 0.0, 1.0, shadows.delta[i, m:])
+            axpby(seen[: shadows.p], 0.0, 1.0, shadows.delta[i, m:])
         for k in range(shadows.p):
             seen[k] = real * ports.y[k] - seen[k] - ports.y_ref[k]
         for k in range(shadows.length - m):
@@ -110,7 +110,7 @@ def observe(shadows: Shadows, ports: Ports, actuator: Actuator, trim: Vector) ->
 def run_linear_base(shadows: Shadows) -> None:
     """Step each copy of a linear base. Like a callable one, it leaves minus its input in u."""
     for i in range(shadows.rows):
-        combine(shadows.u[i], 0.0, shadows.inputs[i], shadows.law)
+        gemv(shadows.u[i], 0.0, shadows.inputs[i], shadows.law)
         for k in range(shadows.memory):
             shadows.inputs[i, shadows.law_in - shadows.memory + k] = shadows.u[i, shadows.m + k]
 
@@ -142,7 +142,7 @@ def commit(shadows: Shadows, ports: Ports, actuator: Actuator) -> None:
     """Limit each shadow's input as the real one is, send it, and note what the step costs."""
     for i in range(shadows.rows):
         u = shadows.u[i, : shadows.m]
-        blend(u, -1.0, 1.0, ports.u_ref)
+        axpby(u, -1.0, 1.0, ports.u_ref)
         for j in range(shadows.integrates):
             shadows.work[j] = u[j]
         if shadows.integrates == 0:

@@ -7,7 +7,7 @@ kept for a while: it rejects the disturbance, and passes a new frequency.
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST, blend, combine, dot
+from olcontrol._codegen.algebra import SMALLEST, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -37,7 +37,7 @@ def set_reference(
     spectral_change: SpectralChangeTest, whitener: Vector, unpredicted: float, energy: float
 ) -> None:
     """Keep this filter, which has this residual on a disturbance of that energy."""
-    blend(spectral_change.whitener, 0.0, 1.0, whitener)
+    axpby(spectral_change.whitener, 0.0, 1.0, whitener)
     spectral_change.steps_left = DURATION
     spectral_change.energy = energy + SMALLEST * SMALLEST
     spectral_change.usual = unpredicted + SMALLEST * SMALLEST
@@ -47,7 +47,7 @@ def set_reference(
 
 @kernel
 def _squared_residual(spectral_change: SpectralChangeTest, whitener: Vector, past: Matrix) -> float:
-    combine(spectral_change.work, 0.0, whitener, past)
+    gemv(spectral_change.work, 0.0, whitener, past)
     return dot(spectral_change.work, spectral_change.work) + SMALLEST * SMALLEST
 
 

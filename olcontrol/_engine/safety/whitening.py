@@ -6,7 +6,7 @@ earthquake, and not with an unstable loop.
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import EPSILON, SMALLEST, blend, combine, dot
+from olcontrol._codegen.algebra import EPSILON, SMALLEST, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
@@ -32,7 +32,7 @@ class WhiteningFilter(Part):
 def record(whitening: WhiteningFilter, signal: Vector) -> None:
     """Take in one sample."""
     for k in range(ORDER):
-        blend(whitening.past[k], 0.0, 1.0, whitening.past[k + 1])
+        axpby(whitening.past[k], 0.0, 1.0, whitening.past[k + 1])
     for i in range(whitening.p):
         whitening.past[ORDER, i] = whitening.scale[i] * signal[i]
     for i in range(ORDER + 1):
@@ -41,7 +41,7 @@ def record(whitening: WhiteningFilter, signal: Vector) -> None:
         whitening.products[i, ORDER] = (
             dot(whitening.past[ORDER], whitening.past[i]) + SMALLEST * SMALLEST
         )
-        blend(whitening.moments[i], MEMORY, 1.0, whitening.products[i])
+        axpby(whitening.moments[i], MEMORY, 1.0, whitening.products[i])
     whitening.count = MEMORY * whitening.count + 1.0
 
 
@@ -50,20 +50,20 @@ def restart(whitening: WhiteningFilter) -> None:
     """Fit only the samples from now on."""
     whitening.count = 0.0
     for i in range(ORDER + 1):
-        blend(whitening.moments[i], 0.0, 0.0, whitening.products[i])
+        axpby(whitening.moments[i], 0.0, 0.0, whitening.products[i])
 
 
 @kernel
 def refit(whitening: WhiteningFilter) -> float:
     """Fit the recent samples by least squares, and return the mean square that is left."""
     for i in range(ORDER + 1):
-        blend(whitening.work[i], 0.0, 1.0, whitening.moments[i])
+        axpby(whitening.work[i], 0.0, 1.0, whitening.moments[i])
         whitening.work[i, i] *= 1.0 + max(1e-9, 100.0 * EPSILON)
     for k in range(ORDER):
         if whitening.work[k, k] > 0.0:
             for i in range(k + 1, ORDER + 1):
                 factor = -whitening.work[k, i] / whitening.work[k, k]
-                blend(whitening.work[i, i:], 1.0, factor, whitening.work[k, i:])
+                axpby(whitening.work[i, i:], 1.0, factor, whitening.work[k, i:])
     whitening.whitener[ORDER] = 1.0
     for k in range(ORDER):
         i = ORDER - 1 - k
@@ -75,4 +75,4 @@ def refit(whitening: WhiteningFilter) -> float:
 @kernel
 def whiten(whitening: WhiteningFilter, out: Vector) -> None:
     """The part of the last sample that the fit did not predict."""
-    combine(out, 0.0, whitening.whitener, whitening.past)
+    gemv(out, 0.0, whitening.whitener, whitening.past)

@@ -20,9 +20,10 @@ from olcontrol._engine.state import Engine
 from olcontrol._engine.storage import migration
 from olcontrol._engine.storage.keys import saved_state
 from olcontrol._runtime import archive
-from olcontrol._runtime.callables import Function, numbers_of, require_savable, restore_numbers
+from olcontrol._runtime.callable_base.copies import Function
+from olcontrol._runtime.callable_base.saving import numbers_of, require_savable, restore_numbers
 from olcontrol._runtime.problem import Loop, Problem
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.lqr import Regulator
 from olcontrol.linear.outputs import as_measured_plant
 from olcontrol.linear.plant import Plant, checked_plant
@@ -36,10 +37,8 @@ def _named(prefix: str, holder: Any, names: Any) -> dict[str, Array]:
     return {prefix + name: getattr(holder, name) for name in names}
 
 
-def write(
-    path: str | os.PathLike[str], config: Config, engine: Engine, bases: list[Function]
-) -> None:
-    """Save the config, each part's state, and the numbers in each copy of a callable base."""
+def saved(config: Config, engine: Engine) -> dict[str, Any]:
+    """The config and each part's state. A callable base is left out."""
     problem, plant = config.problem, config.problem.plant
     arrays: dict[str, Any] = {
         "E": np.zeros((plant.n, 0)) if plant.E is None else plant.E,
@@ -57,10 +56,18 @@ def write(
         arrays |= _named(f"variant{i}.", variant, "AB") | {f"variant{i}.C": variant.sensor}
     if problem.loop:
         arrays |= {"C": plant.sensor, **_named("loop.", problem.loop, "QL")}
-        if isinstance(base := problem.loop.base, Law):
+        if isinstance(base := problem.loop.base, LinearController):
             arrays |= _named("base.", base, "ABCD")
-        else:
-            require_savable(base, bases[0], plant.p, plant.m)
+    return arrays | {"version": archive.VERSION}
+
+
+def write(
+    path: str | os.PathLike[str], config: Config, engine: Engine, bases: list[Function]
+) -> None:
+    """Save all that, and the numbers in each copy of a callable base."""
+    arrays, plant = saved(config, engine), config.problem.plant
+    if not isinstance(base := config.problem.base, LinearController):
+        require_savable(base, bases[0], plant.p, plant.m)
     for i, duplicate in enumerate(bases):
         arrays |= {f"copy{i}.{name}": value for name, value in numbers_of(duplicate).items()}
     archive.write(path, arrays)
@@ -97,7 +104,7 @@ def config_from(arrays: dict[str, Array], base: Function | None) -> Config:
 
     if "loop.L" in arrays:
         Q, L = matrices("loop.", "QL")
-        plant, loop = measured(""), Loop(Q, L, base or Law(*matrices("base.", "ABCD")))
+        plant, loop = measured(""), Loop(Q, L, base or LinearController(*matrices("base.", "ABCD")))
     lower, upper, slew = (arrays[name] for name in _LIMITS)
     regulator = Regulator(plant, *matrices("", "QRKP"))
     signals, (own, told) = int(arrays["signals"]), arrays["lags"].astype(int).tolist()

@@ -22,6 +22,7 @@ _FIELDS = {
     "channels": {"outlier_run": "wild_run"},
     "statistics": {"notch_scale": "depth", "covariance": "spread", "cross_term": "lean"},
     "ftrl": {"new_energy": "news", "notch_scale": "depth", "covariance": "spread"},
+    "limiter": {"step_limit": "stride"},
     "mixture": {"savings": "winnings"},
     "antiwindup": {"nonzero": "owing", "slew_rate": "pace", "lag_steps": "behind"},
     "spectral_change": {"steps_left": "probation", "recent": "shrill", "refitted": "fresh"},

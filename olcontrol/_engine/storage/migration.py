@@ -48,7 +48,7 @@ def _with_zeros(arrays: dict[str, Array], engine: Engine, *added: str) -> dict[s
 
 
 def from_pickle(state: dict[str, Any]) -> tuple[Config, dict[str, Array]]:
-    """The config and the arrays in a pickle of version 5 or 6. See `olcontrol._moved`."""
+    """The config and the arrays in a pickle of version 5 or 6. See `old_pickles`."""
     found = flattened(state["_parts"])
     if "_config" in state:
         arrays = {key_of(name): value for name, value in found.items()}
@@ -67,7 +67,7 @@ def from_version_6(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
     changed = {
         "guard.outliers.runs": np.full(1, arrays["state.channels.wild_run"], float),
         "guard.outliers.count": arrays["state.channels.outliers"],
-        "guard.limits.reach": arrays["state.limiter.reach"],
+        "guard.limits.authority_share": arrays["state.limiter.reach"],
         "guard.share": arrays["state.limiter.share"],
         "guard.rests": arrays["state.limiter.rests"],
         "guard.resting": int(arrays["state.limiter.resting"] > 0),
@@ -118,7 +118,7 @@ def from_version_5(arrays: dict[str, Array], engine: Engine) -> dict[str, Array]
 def skip_start(engine: Engine) -> None:
     """Let a controller from before version 6 carry on at full strength."""
     engine.limiter.age = engine.limiter.start * (engine.channels.level > 0)
-    engine.limiter.stride = engine.ledger.budgets[0]
+    engine.limiter.step_limit = engine.ledger.budgets[0]
     engine.mixture.played = engine.mixture.weights
 
 

@@ -15,7 +15,6 @@ from olcontrol._runtime.guard.limits import LONGEST
 
 PEAK_MARGIN = 4.0  # The cost of one step may be this many times the peak,
 MEAN_MARGIN = 2.0  # and its recent mean this many times the ceiling.
-HIDDEN, LITTLE_GAIN = 4.0, 0.5  # Of the modelled cost over the ceiling, and the real over the mean.
 HEARD = 8.0  # The mean is taken over at most so many settling times.
 JUMP = 30.0  # A jump is a cost of this many times the mean
 LATEST = 16.0  # over so many steps.
@@ -98,13 +97,3 @@ def is_costly(levels: Levels, cost: float, recent: float) -> bool:
     if cost > PEAK_MARGIN * max(levels.peak, levels.allowance):
         return True
     return recent > MEAN_MARGIN * max(levels.ceiling, levels.allowance)
-
-
-@kernel
-def may_hide_a_mode(levels: Levels, recent: float, modelled: float) -> bool:
-    """Whether the correction has a far larger effect than the loop has needed, and gains little.
-
-    A law can feed a lightly damped mode, and cancel what that does to the error all the while.
-    """
-    large = modelled > HIDDEN * max(levels.ceiling, levels.allowance)
-    return large and recent > LITTLE_GAIN * levels.mean

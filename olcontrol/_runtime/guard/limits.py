@@ -32,7 +32,7 @@ class Limits(Part):
     p: int = setting()
     authority: Vector = setting("m")
     envelope: Vector = setting("p")
-    reach: float = state()  # The share of the way to each limit that the correction may go.
+    authority_share: float = state()  # The share of each limit that the correction may use.
     used: float = state()  # The largest share of a limit that the last correction asked for.
     smooth: Vector = state("m")  # The recent mean of the correction.
     rushing: int = state(most=1)  # Whether the last correction rushed,
@@ -48,7 +48,7 @@ class Limits(Part):
     shakes: float = state()  # A fading count.
     followed: int = state()  # Steps for which the usual size has been followed.
     adapting: int = state(most=1)  # Whether a step of any size is taken as usual.
-    pace: float = state()  # The weight of the next step in the mean square.
+    step_weight: float = state()  # The weight of the next step in the mean square.
 
 
 def _positive_each(value: Any, name: str, count: int, meaning: str) -> Array:
@@ -99,14 +99,14 @@ def _count_shake(limits: Limits, j: int, correction: float) -> None:
         limits.shakes += 1.0 if step * limits.directions[j] < 0.0 else 0.0
         limits.directions[j] = 1.0 if step > 0.0 else -1.0
     size = step * step if limits.adapting else min(step * step, most)
-    limits.usual[j] += limits.pace * (size - limits.usual[j]) + SMALLEST * SMALLEST
+    limits.usual[j] += limits.step_weight * (size - limits.usual[j]) + SMALLEST * SMALLEST
 
 
 @kernel
 def limited(limits: Limits, j: int, wanted: float, below: float, above: float) -> float:
-    """Input j's correction, within its reach of the room that there is below and above."""
-    low = limits.reach * min(below, limits.authority[j])
-    high = limits.reach * min(above, limits.authority[j])
+    """Input j's correction, within its share of the authority and of the room below and above."""
+    low = limits.authority_share * min(below, limits.authority[j])
+    high = limits.authority_share * min(above, limits.authority[j])
     correction = min(max(wanted, -low), high)
     if correction != wanted:
         _count_swing(limits, j, wanted, low, high)

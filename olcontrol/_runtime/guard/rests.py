@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import SMALLEST, blend
+from olcontrol._codegen.algebra import SMALLEST, axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Part, setting, state
 from olcontrol._runtime.guard import levels, window
@@ -122,7 +122,7 @@ def _decide_wait(guard: Guard, alone: float) -> None:
     if louder and guard.rise > 0.0:
         guard.strikes += 1  # It may be a mode that rings for longer than the rest.
     if louder:  # The correction will have to move faster.
-        blend(
+        axpby(
             guard.limits.usual, 0.0, alone / (guard.levels.ceiling + SMALLEST), guard.limits.usual
         )
     levels.raise_to(guard.levels, alone, guard.span_peak)
@@ -142,7 +142,7 @@ def _decide_wait(guard: Guard, alone: float) -> None:
         if guard.faults > 1.0 or guard.reason == CHATTER:
             guard.rests += 1 if guard.reason == UNCHECKED else 0
             guard.reason = HARMFUL
-            guard.limits.reach *= 0.5
+            guard.limits.authority_share *= 0.5
             guard.wait = guard.settling * math.exp(math.log(LONGER) * max(guard.faults - 1.0, 1.0))
 
 

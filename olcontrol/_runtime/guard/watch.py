@@ -151,9 +151,9 @@ def _follow_activity(guard: Guard, watched: int) -> None:
     new = bounds.followed < NEW * guard.settling
     shook = guard.faults > 0.0 and guard.reason >= rests.SHAKING
     bounds.adapting = int(new or (guard.levels.allowance > 0.0 and not shook))
-    bounds.pace = (1.0 if bounds.adapting else 1.0 / levels.HEARD) / guard.settling
+    bounds.step_weight = (1.0 if bounds.adapting else 1.0 / levels.HEARD) / guard.settling
     if guard.resting or not (new or guard.share == 1.0):
-        bounds.pace = 0.0
+        bounds.step_weight = 0.0
     limits.end_step(bounds, guard.cost, guard.settling)
 
 
@@ -166,7 +166,7 @@ def _set_share(guard: Guard, cost: float) -> None:
             guard.share *= 0.5
     else:
         guard.share = min(guard.share + 1.0 / guard.ramp, 1.0)
-        guard.limits.reach = min(guard.limits.reach + REGROWTH, 1.0)
+        guard.limits.authority_share = min(guard.limits.authority_share + REGROWTH, 1.0)
 
 
 @kernel

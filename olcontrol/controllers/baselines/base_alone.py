@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from olcontrol._checks import Array
-from olcontrol._runtime.callables import call_base, copied
+from olcontrol._runtime.callable_base.copies import call_base, copied
 from olcontrol._runtime.controller import Controller
 from olcontrol._runtime.problem import Problem
 from olcontrol.controllers.baselines.fxlms import LinearBase
 from olcontrol.controllers.baselines.observer import LQRController
-from olcontrol.linear.feedback import Law
+from olcontrol.linear.base_controller import LinearController
 
 
 class CallableBase:
@@ -23,7 +23,7 @@ class CallableBase:
     def reset(self) -> None:
         """Return to the state before the first step."""
         base = self._problem.base
-        assert not isinstance(base, Law)
+        assert not isinstance(base, LinearController)
         self._base, self._u = copied(base), np.zeros(self._problem.plant.m)
 
     def step(self, x: Array) -> Array:
@@ -39,4 +39,6 @@ def base_alone(problem: Problem) -> Controller:
     """LQR, or the user's own controller."""
     if problem.loop is None:
         return LQRController(problem)
-    return LinearBase(problem) if isinstance(problem.base, Law) else CallableBase(problem)
+    return (
+        LinearBase(problem) if isinstance(problem.base, LinearController) else CallableBase(problem)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from olcontrol import _checks
 from olcontrol._checks import Array
-from olcontrol._codegen.algebra import SMALLEST, blend, combine, flush
+from olcontrol._codegen.algebra import SMALLEST, axpby, flush, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.controller import StateFeedback
@@ -36,11 +36,11 @@ class _Filter(Part):
 @kernel
 def _filter_law(s: _Filter) -> int:
     sense(s.regulation, s.ports)
-    combine(s.work, 0.0, s.z, s.A)
-    combine(s.work, 1.0, s.regulation.estimator.e, s.B)
-    blend(s.z, 0.0, 1.0, s.work)
+    gemv(s.work, 0.0, s.z, s.A)
+    gemv(s.work, 1.0, s.regulation.estimator.e, s.B)
+    axpby(s.z, 0.0, 1.0, s.work)
     flush(s.z, SMALLEST)
-    combine(s.v, 0.0, s.z, s.C)
+    gemv(s.v, 0.0, s.z, s.C)
     actuate(s.regulation, s.ports, s.v)
     return OK
 
@@ -48,7 +48,7 @@ def _filter_law(s: _Filter) -> int:
 class FixedController(StateFeedback):
     """u = -K x + a fixed filter of past disturbances. ``level`` is what a robust design attains."""
 
-    _LAW = _filter_law
+    _STEP = _filter_law
     level: float | None = None
 
     def __init__(self, problem: Problem, A: Array, B: Array, C: Array) -> None:

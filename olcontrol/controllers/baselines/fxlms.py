@@ -7,9 +7,10 @@ out of y, which leaves the output under the base alone. That and any signals are
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from olcontrol import _checks
-from olcontrol._codegen.algebra import blend, combine, dot
+from olcontrol._codegen.algebra import axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime import builders
@@ -17,7 +18,7 @@ from olcontrol._runtime.actuator import Actuator, hold_integral, note_applied, s
 from olcontrol._runtime.controller import OutputFeedback
 from olcontrol._runtime.ports import OK, Ports
 from olcontrol._runtime.problem import Problem
-from olcontrol.linear.feedback import Law, closed_loop, with_transit
+from olcontrol.linear.base_controller import LinearController, closed_loop, with_transit
 from olcontrol.linear.robustness_penalty import root
 
 
@@ -66,8 +67,8 @@ def _run_base(s: FilteredX) -> None:
             s.inputs[i] = ports.y[i] - ports.y_ref[i]
     for i in range(s.actuator.length - ports.m):
         s.inputs[ports.p + i] = s.actuator.line[ports.m + i] - ports.u_ref[i % ports.m]
-    combine(s.out, 0.0, s.inputs, s.law)
-    blend(s.inputs[s.law_in - s.memory :], 0.0, 1.0, s.out[ports.m :])
+    gemv(s.out, 0.0, s.inputs, s.law)
+    axpby(s.inputs[s.law_in - s.memory :], 0.0, 1.0, s.out[ports.m :])
     for j in range(ports.m):
         ports.u[j] = ports.u_ref[j] - s.out[j]
 
@@ -81,8 +82,8 @@ def _shift(values: Vector, by: int) -> None:
 @kernel
 def _drive(s: FilteredX, path: int) -> None:
     """Step one copy of the closed loop, whose input is set, and leave its outputs in work."""
-    combine(s.work, 0.0, s.states[path], s.loop)
-    blend(s.states[path, s.ports.m :], 0.0, 1.0, s.work)
+    gemv(s.work, 0.0, s.states[path], s.loop)
+    axpby(s.states[path, s.ports.m :], 0.0, 1.0, s.work)
 
 
 @kernel
@@ -113,17 +114,17 @@ def _adapt(s: FilteredX) -> None:
         s.signal[ports.p + j] = ports.u[j] - ports.u_ref[j]
         s.states[s.paths - 1, j] = s.signal[ports.p + j] + s.out[j]
     _drive(s, s.paths - 1)
-    blend(s.echo[: ports.p], 0.0, 1.0, s.work[s.order :])
-    blend(s.signal[: ports.p], 0.0, 1.0, s.inputs)
-    combine(s.error, 0.0, s.signal, s.weigh)
+    axpby(s.echo[: ports.p], 0.0, 1.0, s.work[s.order :])
+    axpby(s.signal[: ports.p], 0.0, 1.0, s.inputs)
+    gemv(s.error, 0.0, s.signal, s.weigh)
     power = 0.0
     for i in range(s.costed):
         power += dot(s.filtered[i], s.filtered[i])
     # The error's own energy keeps the first steps, whose references are faint, within bounds.
     power += dot(s.error, s.error)
     if power > 0.0:
-        blend(s.error, -s.rate / power, 0.0, s.error)
-        combine(s.weights, 1.0 - s.leak, s.error, s.filtered)
+        axpby(s.error, -s.rate / power, 0.0, s.error)
+        gemv(s.weights, 1.0 - s.leak, s.error, s.filtered)
 
 
 @kernel
@@ -132,7 +133,7 @@ def filtered_x_step(s: FilteredX) -> int:
     _run_base(s)
     if s.size > 0:
         _filter(s)
-    blend(s.work[: s.ports.m], 0.0, 1.0, s.ports.u)
+    axpby(s.work[: s.ports.m], 0.0, 1.0, s.ports.u)
     send(s.actuator, s.ports.u)
     hold_integral(s.inputs, s.integral, s.unwind, s.work, s.ports.u)
     if s.size > 0:
@@ -141,10 +142,8 @@ def filtered_x_step(s: FilteredX) -> int:
 
 
 def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int = 0) -> FilteredX:
-    from scipy.linalg import block_diag
-
     plant, law = problem.plant, problem.base
-    if not isinstance(law, Law):
+    if not isinstance(law, LinearController):
         raise ValueError(
             "base is a callable, but filtered-x LMS needs a model of the closed loop; pass the "
             "base as a python-control system or a gain."
@@ -184,7 +183,7 @@ def _parts(problem: Problem, taps: int, rate: float, leak: float, signals: int =
 class FxLMSController(OutputFeedback):
     """Normalised, leaky filtered-x LMS in internal-model form."""
 
-    _LAW = filtered_x_step
+    _STEP = filtered_x_step
 
     def __init__(
         self, problem: Problem, taps: int, rate: float, leak: float = 0.0, signals: int = 0
@@ -198,7 +197,7 @@ class FxLMSController(OutputFeedback):
 class LinearBase(OutputFeedback):
     """The base alone, within the limits."""
 
-    _LAW = filtered_x_step
+    _STEP = filtered_x_step
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, _parts(problem, 0, 0.0, 0.0))

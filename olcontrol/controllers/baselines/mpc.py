@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -75,7 +76,6 @@ class MPCController:
     def _solved(self, lower: Array, upper: Array) -> Array:
         """The least departure within these bounds; none if there is no such plan."""
         import osqp
-        from scipy import sparse
 
         kept, size = np.isfinite([self._lower, self._upper]).any(axis=0), self._moved.shape[1]
         if self._solver is None:

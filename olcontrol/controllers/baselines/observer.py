@@ -40,7 +40,7 @@ def _parts(problem: Problem, bandwidth: float) -> _Observer:
 class ObserverController(StateFeedback):
     """u = -K x + G w_hat: w_hat is the low-passed disturbance, and G is optimal if it stays."""
 
-    _LAW = _observer_law
+    _STEP = _observer_law
 
     def __init__(self, problem: Problem, bandwidth: float) -> None:
         bandwidth = _checks.fraction(bandwidth, "bandwidth", allow_one=True)
@@ -50,7 +50,7 @@ class ObserverController(StateFeedback):
 class LQRController(StateFeedback):
     """u = -K x."""
 
-    _LAW = _observer_law
+    _STEP = _observer_law
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, _parts(problem, 0.0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from olcontrol._codegen.algebra import blend
+from olcontrol._codegen.algebra import axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting
 from olcontrol._runtime import builders
@@ -50,5 +50,5 @@ def sense(regulation: Regulation, ports: Ports) -> bool:
 def actuate(regulation: Regulation, ports: Ports, v: Vector) -> None:
     """u = u_ref - K (x - x_ref) + v, within the limits."""
     regulate(ports.u, regulation.K, regulation.x, regulation.actuator, ports)
-    blend(ports.u, 1.0, 1.0, v)
+    axpby(ports.u, 1.0, 1.0, v)
     send(regulation.actuator, ports.u)

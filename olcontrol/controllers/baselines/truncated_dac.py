@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from olcontrol import _checks
-from olcontrol._codegen.algebra import blend, combine, correlate, dot
+from olcontrol._codegen.algebra import axpby, correlate, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.controller import StateFeedback
@@ -79,7 +79,7 @@ class TruncatedDACController(StateFeedback):
     ``horizon`` steps. Lag i is kept within the spectral norm size kappa^4 rho^i.
     """
 
-    _LAW = _descent_law
+    _STEP = _descent_law
 
     def __init__(
         self,
@@ -136,14 +136,14 @@ def _replay(s: _Descent) -> None:
     m = s.m
     span = s.span
     for j in range(m):
-        blend(s.window[j], 0.0, 0.0, s.window[j])
+        axpby(s.window[j], 0.0, 0.0, s.window[j])
     for c in range(len(s.past)):
         for j in range(m):
             correlate(s.window[j], s.M[c * m + j], s.past[c, s.newest :])
         for k in range(span):
             s.window[m + c, k] = s.past[c, s.newest + k]
     for i in range(len(s.window)):
-        combine(s.ideal_x, 1.0 * (i > 0), s.window[i], s.response[i * span :])
+        gemv(s.ideal_x, 1.0 * (i > 0), s.window[i], s.response[i * span :])
 
 
 @kernel
@@ -151,14 +151,14 @@ def _descend(s: _Descent) -> None:
     m = s.m
     for j in range(m):
         s.ideal_u[j] = s.window[j, 0] - dot(s.K[j], s.ideal_x)
-    combine(s.by_u, 0.0, s.ideal_u, s.R)
-    combine(s.by_x, 0.0, s.by_u, s.K)
-    combine(s.by_x, -1.0, s.ideal_x, s.Q)
+    gemv(s.by_u, 0.0, s.ideal_u, s.R)
+    gemv(s.by_x, 0.0, s.by_u, s.K)
+    gemv(s.by_x, -1.0, s.ideal_x, s.Q)
     step = -2 * s.rate / math.sqrt(s.regulation.actuator.steps)
     for i in range(len(s.by_x)):
         s.by_x[i] *= step
     for j in range(m):
-        combine(s.slopes[j], 0.0, s.by_x, s.adjoint[j * s.n :])
+        gemv(s.slopes[j], 0.0, s.by_x, s.adjoint[j * s.n :])
         s.slopes[j, 0] = step * s.by_u[j]
         for c in range(len(s.past)):
             correlate(s.M[c * m + j], s.slopes[j], s.past[c, s.newest :])
@@ -177,7 +177,7 @@ def _project(s: _Descent, lag: int) -> None:
     if total <= bound * bound:
         return
     for j in range(m):
-        blend(block[j], 0.0, 0.0, block[j])
+        axpby(block[j], 0.0, 0.0, block[j])
         block[j, r + j] = 1.0
         for c in range(r):
             block[j, c] = s.M[c * m + j, lag]

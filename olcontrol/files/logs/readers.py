@@ -154,9 +154,9 @@ def _tdms_time(group: Any, channel: Any, notes: list[str]) -> tuple[Any, Any]:
     for other in (each for each in group.channels() if len(each) == len(rows) > 0):
         if other.dtype.kind == "M":
             return other[0], (other[:] - other[0]) / _SECOND
-        unit = stated_unit(str(other.properties.get("unit_string", "")), other.name)
-        is_clock = is_named_time(other.name) and other.dtype.kind in ("iuf" if unit else "f")
-        if is_clock and (np.diff(time := (unit or 1.0) * other[:]) >= 0).all():
+        stated = stated_unit(str(other.properties.get("unit_string", "")), other.name)
+        is_clock = is_named_time(other.name) and other.dtype.kind in ("iuf" if stated else "f")
+        if is_clock and (np.diff(time := (stated or 1.0) * other[:]) >= 0).all():
             return None, time
     notes.append(f"Warning: {channel.name} has no times, so its step is 1; see --record-dt.")
     return None, rows

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import matrix_balance, schur
+from scipy.signal import cont2discrete
 
 from olcontrol import _checks
 from olcontrol._checks import Array
@@ -16,7 +18,7 @@ from olcontrol.linear.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class LinearController:
     """z' = A z + B y and u = -(C z + D y). With a delay, the inputs in transit follow y."""
 
     A: Array
@@ -24,16 +26,16 @@ class Law:
     C: Array
     D: Array
 
-    def __neg__(self) -> Law:
-        return Law(self.A, self.B, -self.C, -self.D)
+    def __neg__(self) -> LinearController:
+        return LinearController(self.A, self.B, -self.C, -self.D)
 
-    def widened(self, transit: int) -> Law:
+    def widened(self, transit: int) -> LinearController:
         """The same law, taking this many more entries after y and ignoring them."""
         B, D = (np.pad(matrix, ((0, 0), (0, transit))) for matrix in (self.B, self.D))
-        return Law(self.A, B, self.C, D)
+        return LinearController(self.A, B, self.C, D)
 
 
-def integral_action(law: Law) -> tuple[Array, Array]:
+def integral_action(law: LinearController) -> tuple[Array, Array]:
     """H and U. Each y adds H y to C z for good, and z + U s has s more in C z for good.
 
     Both are zero unless the law has integrators, and no pole that grows.
@@ -43,8 +45,6 @@ def integral_action(law: Law) -> tuple[Array, Array]:
     count = int(np.sum(np.abs(poles - 1) < 1e-6))
     if not count or np.abs(poles).max() > 1 + 1e-6:
         return none
-    from scipy.linalg import matrix_balance, schur
-
     A, scale = matrix_balance(law.A, permute=False)
     right, left = (
         schur(each, sort=lambda re, im: abs(complex(re, im) - 1) < 1e-6)[1][:, :count]
@@ -59,21 +59,27 @@ def integral_action(law: Law) -> tuple[Array, Array]:
     )
 
 
-def static_law(gain: Array) -> Law:
+def static_law(gain: Array) -> LinearController:
     """u = -gain y."""
-    return Law(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain)
+    return LinearController(
+        np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain
+    )
 
 
-def as_law(base: Any, plant: Plant, name: str = "base", continuous: bool = False) -> Law:
+def as_law(
+    base: Any, plant: Plant, name: str = "base", continuous: bool = False
+) -> LinearController:
     """Check a python-control system or a gain. A continuous system is sampled by Tustin's rule.
 
     A python-control system with dt=None is ``continuous`` if the plant was. SciPy's always is.
     """
-    if isinstance(base, Law):
+    if isinstance(base, LinearController):
         law = base
     elif hasattr(base, "dt"):
         sys = state_space(base, name)
-        law = Law(*(_checks.real_array(getattr(sys, key), f"{name}.{key}") for key in "ABCD"))
+        law = LinearController(
+            *(_checks.real_array(getattr(sys, key), f"{name}.{key}") for key in "ABCD")
+        )
         if len(law.A):
             unsampled = sys.dt is None and (continuous or not hasattr(sys, "ninputs"))
             law = _sampled(law, 0 if unsampled else sys.dt, plant.dt, name)
@@ -92,7 +98,7 @@ def as_law(base: Any, plant: Plant, name: str = "base", continuous: bool = False
     return law
 
 
-def _sampled(law: Law, own: Any, dt: float | bool, name: str) -> Law:
+def _sampled(law: LinearController, own: Any, dt: float | bool, name: str) -> LinearController:
     if own is None or own is True:
         return law
     if own != 0:
@@ -103,9 +109,7 @@ def _sampled(law: Law, own: Any, dt: float | bool, name: str) -> Law:
         return law
     if dt is True:
         raise ValueError(f"{name} is continuous, and the plant has no period; pass dt=<period>.")
-    from scipy.signal import cont2discrete
-
-    return Law(*cont2discrete((law.A, law.B, law.C, law.D), dt, "bilinear")[:4])
+    return LinearController(*cont2discrete((law.A, law.B, law.C, law.D), dt, "bilinear")[:4])
 
 
 def with_transit(plant: Plant, delay: int) -> tuple[Array, Array, Array]:
@@ -115,17 +119,17 @@ def with_transit(plant: Plant, delay: int) -> tuple[Array, Array, Array]:
     return late.A, late.B, np.vstack([np.pad(plant.sensor, ((0, 0), (0, transit))), queue])
 
 
-def closed_loop(A: Array, B: Array, C: Array, law: Law) -> Array:
+def closed_loop(A: Array, B: Array, C: Array, law: LinearController) -> Array:
     """The matrix that steps (x, z) under the law."""
     return np.block([[A - B @ law.D @ C, -B @ law.C], [law.B @ C, law.A]])
 
 
-def loop_radius(plant: Plant, delay: int, law: Law) -> float:
+def loop_radius(plant: Plant, delay: int, law: LinearController) -> float:
     """The largest magnitude of a pole of the loop."""
     return spectral_radius(closed_loop(*with_transit(plant, delay), law))
 
 
-def lqg_law(regulator: Regulator, L: Array, delay: int) -> Law:
+def lqg_law(regulator: Regulator, L: Array, delay: int) -> LinearController:
     """LQR on the observer's estimate. Its state is the observer's prediction."""
     plant, late = regulator.plant, regulator.delayed(delay)
     n, transit = plant.n, delay * plant.m
@@ -133,7 +137,7 @@ def lqg_law(regulator: Regulator, L: Array, delay: int) -> Law:
     x = np.vstack([prediction + L @ (y - plant.sensor @ prediction), queue])
     out = late.K @ x
     update = (late.plant.A @ x - late.plant.B @ out)[:n]
-    return Law(update[:, :n], update[:, n:], out[:, :n], out[:, n:])
+    return LinearController(update[:, :n], update[:, n:], out[:, :n], out[:, n:])
 
 
 def behind_actuator(plant: Plant, gain: float = 1.0, lag: float = 0.0, late: int = 0) -> Plant:

@@ -26,7 +26,7 @@ from olcontrol.identification.regression import (
     regress,
     row_weights,
 )
-from olcontrol.linear.feedback import Law, loop_radius, with_transit
+from olcontrol.linear.base_controller import LinearController, loop_radius, with_transit
 from olcontrol.linear.plant import Plant
 
 _NOISE_FLOOR = 0.1  # Of what the past does not predict of an output.
@@ -117,7 +117,7 @@ class Log:
         return new if new.std(axis=0).min() > SLIGHT or has_two_levels(new) else None
 
     @cached_property
-    def _feedback(self) -> tuple[Law, Array]:
+    def _feedback(self) -> tuple[LinearController, Array]:
         u = self.inputs(0)
         rows = longest_log(u[:, self.m :])
         return logged_feedback(u[rows, : self.m], self.y[rows])

@@ -1,0 +1,57 @@
+"""Show each step to the guard, and move the add-on from phase to phase."""
+
+from __future__ import annotations
+
+from olcontrol._addon import phases, recorder, tally
+from olcontrol._addon.state import AddOnState, start
+from olcontrol._codegen.algebra import LARGEST, dot, quadratic
+from olcontrol._codegen.jit import kernel
+from olcontrol._forecast.memory import push
+from olcontrol._runtime.guard import levels, limits, rests, watch
+
+
+@kernel
+def _cost_alone(s: AddOnState) -> float:
+    """Step the fitted loop on the correction alone, and return y'Qy without that effect."""
+    count = s.samples.count
+    for i in range(count):
+        theta = s.samples.theta[i]
+        effect = dot(s.effect, theta)
+        if s.caused == s.first_input:
+            effect += dot(s.x[s.first_input :], theta[s.first_input :])
+        s.alone[i] = effect if abs(effect) < LARGEST else 0.0
+    for i in range(count if s.caused == s.first_input else count + s.m):
+        push(s.effect[start(s, i) : start(s, i + 1)], s.rates, s.alone[i] if i < count else 0.0)
+    for i in range(s.p):
+        s.alone[i] = s.samples.z[i] - s.alone[i]
+    return quadratic(s.Q, s.alone[: s.p], s.work)
+
+
+@kernel
+def run_guard(s: AddOnState) -> int:
+    """Show the step to the guard, and set the phase. Return the guard's event."""
+    error = s.samples.z[: s.p]
+    cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
+    modelled = _cost_alone(s)
+    alarm = 0
+    if s.phases.phase == phases.STEERING and watch.is_sudden(s.guard):
+        alarm = rests.SUDDEN
+    if limits.is_outside(s.guard.limits, error):
+        alarm = rests.OUTSIDE
+    if s.samples.gap > s.samples.longest_gap:
+        alarm = rests.NO_SAMPLES
+    if s.phases.phase == phases.LISTENING and alarm != 0:
+        s.phases.timer = 0
+        alarm = 0
+    alone = s.phases.phase < phases.STEERING
+    event = watch.watch(s.guard, cost, modelled, alarm, watch.NOTHING if alone else watch.STEPS)
+    if s.learns:
+        if s.guard.window.filled == 1:
+            tally.begin_block(s.tally)
+        tally.add(s.tally, error, s.alone, s.v, s.guard.limits.authority)
+    if alone:
+        levels.hear(s.guard.levels, cost, s.guard.cost)
+    phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
+    if s.learns:
+        recorder.set_urgency(s.recorder, event != 0)
+    return event

@@ -1,0 +1,71 @@
+"""Send the input: keep it within the authority and the limits, and tell the parts that follow."""
+
+from __future__ import annotations
+
+from olcontrol._codegen.algebra import dot
+from olcontrol._codegen.jit import kernel
+from olcontrol._codegen.part import Vector
+from olcontrol._engine import antiwindup, offset
+from olcontrol._engine.safety import (
+    robustness,
+)
+from olcontrol._engine.state import Core
+from olcontrol._runtime.actuator import limited, send
+from olcontrol._runtime.guard import limits
+
+
+@kernel
+def _limit_correction(engine: Core, u: Vector) -> bool:
+    """Limit u less the base's input on the real measurements. Return whether the authority did."""
+    guard = engine.guard
+    actuator = engine.actuator
+    u_base = engine.shadows.u[engine.shadows.rows - 1]
+    cut = False
+    for j in range(engine.m):
+        wanted = u[j] - u_base[j]
+        below = max(u_base[j] - actuator.u_min[j], 0.0)
+        above = max(actuator.u_max[j] - u_base[j], 0.0)
+        correction = limits.limited(guard.limits, j, wanted, below, above)
+        authority = guard.limits.authority[j]
+        if guard.share * guard.limits.authority_share == 1.0:
+            # The anti-windup must see what the actuator cuts.
+            correction = min(max(wanted, -authority), authority)
+        cut = cut or abs(wanted) > authority
+        if guard.share * correction != wanted:
+            u[j] = u_base[j] + guard.share * correction
+    return cut
+
+
+@kernel
+def send_input(engine: Core) -> None:
+    """Send the input, and tell the parts that follow it."""
+    u = engine.ports.u
+    actuator = engine.actuator
+    fed = dot(engine.v, engine.v) > 0.0
+    for j in range(engine.m):
+        engine.last[j] = actuator.line[actuator.length - engine.m + j]
+        engine.v[j] += engine.penalised[j]
+        u[j] = engine.v[j]
+    antiwindup.apply_schedule(
+        engine.antiwindup, u, engine.transient.disturbed == 1 and engine.channels.level > 0.0
+    )
+    cut = False
+    if engine.shadows.direct:
+        cut = _limit_correction(engine, u)
+    for j in range(engine.m):
+        wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
+        if abs(wanted - engine.last[j]) > actuator.du_max[j]:
+            got = limited(actuator, j, u[j], engine.last[j])
+            antiwindup.note_lag(engine.antiwindup, j, wanted, got, engine.last[j])
+    before = actuator.saturations
+    send(actuator, u)
+    if cut:
+        actuator.saturations = before + 1
+    if actuator.saturations > before:
+        antiwindup.note_saturation(engine.antiwindup)
+    antiwindup.advance(engine.antiwindup, u, engine.v)
+    robustness.advance(engine.robustness, u, engine.nominal)
+    if engine.offset.m > 0:
+        seen = engine.shadows.inputs
+        share = 1.0 if fed and actuator.saturations == before else 0.0
+        offset.advance(engine.offset, u, engine.nominal, seen[0], seen[engine.shadows.plan], share)
