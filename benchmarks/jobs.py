@@ -46,13 +46,6 @@ def learned_model(name):
         return ended.args[0]
 
 
-def one_for_each_mode(task, seed):
-    given = task.SETTINGS | {"outputs": 1, "inputs": 1, "realtime": False}
-    limits, _ = given.pop("authority"), given.pop("independent")
-    addons = [olcontrol.attach(**given, authority=a, seed=seed + i) for i, a in enumerate(limits)]
-    return lambda error: np.ravel([a.step(e) for a, e in zip(addons, error, strict=True)])
-
-
 def improved(task, **limits):
     return olcontrol.improve(task.linearised(), None, task.SETTINGS["Q"], 1e-4, **limits).step
 
@@ -66,7 +59,6 @@ CONTROLLERS = {
         task, seed, model=(0.7 + 0.6 * (seed % 2)) * learned_model(task.name)
     ),
     "wrong_sign": lambda task, seed: attached(task, seed, model=-learned_model(task.name)),
-    "each_mode": one_for_each_mode,
     "harmonics": lambda task, seed: (
         olcontrol.attach(**task.SETTINGS, seed=seed, realtime=False, harmonics=ORDERS).step
     ),
@@ -82,7 +74,7 @@ JOBS = {
     "heater": ["stock", "rival", "attach", "rough_model", "wrong_sign"],
     "servo": ["stock", "rival", "attach", "rough_model", "wrong_sign"],
     "cabin": ["rival", "attach"],
-    "optics": ["stock", "rival", "each_mode"],
+    "optics": ["stock", "rival", "attach"],
 }
 
 
@@ -94,13 +86,12 @@ def main(names, controllers):
     require_data()
     for name in names:
         rows, first = [], next(iter(job(name).SCENARIOS))
-        seeds = [0] if name == "optics" else SEEDS  # Its turbulence is one record.
         for scenario in job(name).SCENARIOS:
             for controller in controllers or JOBS[name]:
                 if controller in ("rough_model", "wrong_sign") and scenario != first:
                     continue
                 with ProcessPoolExecutor() as pool:
-                    calls = [pool.submit(figures, name, scenario, controller, s) for s in seeds]
+                    calls = [pool.submit(figures, name, scenario, controller, s) for s in SEEDS]
                 found = {key: [call.result()[key] for call in calls] for key in calls[0].result()}
                 cells = [f"{np.median(each):.3g} ({np.max(each):.3g})" for each in found.values()]
                 rows.append([scenario, controller, *cells])

@@ -67,6 +67,7 @@ def build(config: Config, learns: bool = True, ports: Ports | None = None) -> Ad
         p=p,
         m=m,
         features=features,
+        size=starts[1] if len({*config.memory.lags}) == 1 else 0,
         first_input=starts[count],
         caused=features if config.harmonics else starts[count],
         slow=SLOW,

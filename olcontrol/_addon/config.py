@@ -69,13 +69,13 @@ class Config:
 
     @cached_property
     def first_lags(self) -> tuple[int, ...]:
-        """Those given, or else half a settling time: fewer for many signals, or a slow sensor.
+        """Those given, or else a settling time: fewer for many signals, or a slow sensor.
 
         Where the evidence will be slow to lengthen them, as with a model, they start longer.
         """
         total, (least, most) = self.forecast + len(self.inputs), FIRST_LAGS
         if not self.harmonics and self.model is None:
-            most = min(max(self.settling // 2, least), most)
+            most = min(max(self.settling, least), most)
         lags = min(max(round(min(144 // total - 6, most) / self.period), 10), 240 // total)
         return tuple(each or lags for each in self.given_lags)
 

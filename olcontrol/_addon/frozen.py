@@ -43,11 +43,6 @@ def at_rest(frozen: AddOnState) -> AddOnState:
     return rested
 
 
-def saving(s: AddOnState) -> float:
-    """The share of the recent cost that was saved."""
-    return window.saving(s.guard.window)
-
-
 def paid(s: AddOnState) -> float:
     """The recent cost, by which the savings of independent channels are weighed."""
     return window.total(s.guard.window, window.PAID)

@@ -35,6 +35,7 @@ class AddOnState(Part):
     p: int = setting()
     m: int = setting()
     features: int = setting()
+    size: int = setting()  # Of each memory if all are equal, which makes C quicker; or else 0.
     first_input: int = setting()  # Where the inputs' memories begin in x.
     caused: int = setting()  # Of the effect. Only with harmonics has it the inputs' memories too.
     slow: int = setting()
@@ -60,4 +61,4 @@ class AddOnState(Part):
 @kernel
 def start(s: AddOnState, i: int) -> int:
     """Where the memory of signal i begins in x."""
-    return int(s.samples.starts[i])
+    return i * s.size if s.size > 0 else int(s.samples.starts[i])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from olcontrol._addon import phases
+from olcontrol._addon import phases, supervisor
 from olcontrol._addon.config import KINDS, Config
 from olcontrol._addon.learned import Learned
 from olcontrol._addon.state import AddOnState
@@ -124,7 +124,7 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
     inactive, recent = _named(config.inputs, known.effective < 0), state.guard.window
     steps = (window.BLOCKS - 1) * recent.length + recent.filled
     limited = _named(config.inputs, state.tally.at_authority.sum(axis=0) > LIMITING * steps)
-    saving = float(window.saving(recent))
+    saving = float(supervisor.saving(state))
     lines = [_reason(now, _CAUSES.get(state.guard.reason, "of a fault"), known)]
     if len(inactive) == len(config.inputs) and not known.dither.any():
         mode, lines = "resting", []

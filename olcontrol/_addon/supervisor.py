@@ -7,7 +7,9 @@ from olcontrol._addon.state import AddOnState, start
 from olcontrol._codegen.algebra import LARGEST, dot, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._forecast.memory import push
-from olcontrol._runtime.guard import levels, limits, rests, watch
+from olcontrol._runtime.guard import levels, limits, rests, watch, window
+
+DYING = 8.0  # A disturbance dies away if its cost falls by this factor within the window.
 
 
 @kernel
@@ -55,3 +57,16 @@ def run_guard(s: AddOnState) -> int:
     if s.learns:
         recorder.set_urgency(s.recorder, event != 0)
     return event
+
+
+@kernel
+def saving(s: AddOnState) -> float:
+    """The share of the recent cost that was saved, or 0 if that is not known.
+
+    It is not while the disturbance dies away. The error in the fitted loop's response to the
+    earlier, larger corrections then outweighs what is left of it.
+    """
+    blocks = s.guard.window.blocks
+    if blocks[window.BLOCKS - 1, window.MODELLED] > DYING * blocks[1, window.MODELLED]:
+        return 0.0
+    return window.saving(s.guard.window)

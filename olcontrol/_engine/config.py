@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ from olcontrol.linear.base_controller import (
     integral_action,
 )
 from olcontrol.linear.lqr import spectral_radius
-from olcontrol.linear.plant import Plant
+from olcontrol.linear.plant import Plant, Variant
 from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
     Penalty,
@@ -55,7 +56,7 @@ class Config:
     forgetting: float
     signals: int
     lags: tuple[int, int]  # In the banks on the disturbance, and on the user's signals.
-    variants: dict[str, Plant]
+    variants: Mapping[str, Plant]
     faults: Array  # The rows of FAULTS that the base stabilises.
     penalty: Penalty
     outputs: tuple[str, ...]  # The names of what is measured, in the plant.
@@ -136,7 +137,7 @@ def _lasting_response(problem: Problem) -> tuple[Array, bool]:
 
 
 def _penalty(
-    problem: Problem, variants: dict[str, Plant], integral: Array, smooth: bool
+    problem: Problem, variants: dict[str, Variant], integral: Array, smooth: bool
 ) -> Penalty:
     regulator, Q, delay = problem.regulator, problem.Q, problem.delay
     late, terms = regulator.delayed(delay), []

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from olcontrol import _checks
 from olcontrol._runtime.callable_base.analysis import (
     linear_approximation,
     stabilises,
@@ -22,13 +23,10 @@ from olcontrol.linear.base_controller import (
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.outputs import as_measured_plant
-from olcontrol.linear.plant import Plant, as_plant
-from olcontrol.linear.robustness_penalty import (
-    REQUIRED,
-)
+from olcontrol.linear.plant import Plant, Variant, as_plant
 
 
-def checked_variants(problem: Problem, variants: Any) -> dict[str, Plant]:
+def checked_variants(problem: Problem, variants: Any) -> dict[str, Variant]:
     """Each variant by name, sampled like the model."""
     if variants is None:
         return {}
@@ -56,7 +54,9 @@ def checked_variants(problem: Problem, variants: Any) -> dict[str, Plant]:
                 f"The variant {name} has {variant.m} inputs and {variant.p} outputs; give it "
                 f"{plant.m} and {plant.p}, like the model."
             )
-        found[name] = variant
+        weight = _checks.positive(getattr(sys, "weight", 1.0), f"The weight of the variant {name}")
+        marks = {"weight": weight, "required": bool(getattr(sys, "required", False))}
+        found[name] = Variant(**vars(variant) | marks)
     return found
 
 
@@ -67,11 +67,11 @@ def is_stabilised(problem: Problem, plant: Plant) -> bool:
     return stabilises(base, plant, problem.delay)
 
 
-def stabilised(problem: Problem, variants: dict[str, Plant]) -> dict[str, Plant]:
+def stabilised(problem: Problem, variants: dict[str, Variant]) -> dict[str, Variant]:
     """The variants that the base stabilises. Each other one gets a warning."""
     kept = {name: plant for name, plant in variants.items() if is_stabilised(problem, plant)}
-    for name in variants:
-        if name not in kept and name.endswith(REQUIRED):
+    for name, variant in variants.items():
+        if name not in kept and variant.required:
             raise ValueError(
                 f"variants holds {name!r}, which the base does not stabilise, and without it the "
                 "learner is not safe. The log did not show the base exactly. Log again with a "
@@ -93,7 +93,7 @@ def survives(problem: Problem, gain: float, lag: float, late: float) -> bool:
     return is_stabilised(problem, behind_actuator(problem.plant, gain, lag, int(late)))
 
 
-def linear_stand_in(problem: Problem, variants: dict[str, Plant]) -> LinearController:
+def linear_stand_in(problem: Problem, variants: Mapping[str, Plant]) -> LinearController:
     """The base, or a linear stand-in for it that holds every variant, to shape the penalty."""
     if isinstance(problem.base, LinearController):
         return problem.base

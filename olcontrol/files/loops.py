@@ -12,7 +12,7 @@ from olcontrol._checks import Array
 from olcontrol.files.picker import Picker, stated_period
 from olcontrol.files.variables import named
 from olcontrol.linear.outputs import as_measured_plant
-from olcontrol.linear.plant import Plant, checked_plant
+from olcontrol.linear.plant import Plant, Variant, checked_plant
 
 Variables = dict[str, Any]
 
@@ -129,7 +129,11 @@ def read_variants(
         period = stated_period(own, periods[0]) if periods else time_base
         try:
             variant = checked_plant(A, B, None, period, plant.dt)
-            found[name] = as_measured_plant(replace(variant, C=None if plant.C is None else C))
+            variant = as_measured_plant(replace(variant, C=None if plant.C is None else C))
+            weight = _checks.positive(variables.get(f"{owner}.weight", 1.0), "weight")
+            # The files of version 0.1 mark a required variant by the end of its name.
+            required = bool(variables.get(f"{owner}.required", name.endswith(", required")))
+            found[name] = Variant(**vars(variant), weight=weight, required=required)
         except ValueError as error:
             raise ValueError(f"{picker.path}, in the variant {name}: {error}") from None
     if found:

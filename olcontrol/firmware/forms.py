@@ -8,6 +8,7 @@ from typing import Any
 from olcontrol._addon import frozen as frozen_addon
 from olcontrol._addon import status as addon_status
 from olcontrol._addon import step as addon_step
+from olcontrol._addon import supervisor as addon_supervisor
 from olcontrol._addon.config import Config as AddOnConfig
 from olcontrol._addon.independent import BY_CHANNEL
 from olcontrol._codegen.part import Part
@@ -127,7 +128,7 @@ def of_addon(state: addon_step.AddOnState, config: AddOnConfig, learning: bool) 
             "outliers": "guard.outliers.count",
             "mode": frozen_addon.current_mode,
             "last_event": "guard.reason",
-            "saving": frozen_addon.saving,
+            "saving": addon_supervisor.saving,
             "paid": frozen_addon.paid,
             "trust": frozen_addon.trust,
         },

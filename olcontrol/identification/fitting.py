@@ -18,6 +18,7 @@ from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.linear.plant import Plant
 
 _UNEXPLAINED = 0.8  # Of an output, at which a step test is refused.
+HIDDEN = "hidden response to"  # With an input's name, this names a variant.
 SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
 
 
@@ -75,7 +76,7 @@ def fitted(
             "the log cannot tell the plant. Make them larger or longer."
         )
     for plant, name in zip(whole.uncertain_plants(best), inputs, strict=False):
-        variants[f"hidden response to {name}"] = plant
+        variants[f"{HIDDEN} {name}"] = plant
     return Fitted(best, variants, shown)
 
 

@@ -17,15 +17,17 @@ from olcontrol._checks import Array
 from olcontrol._progress import progress_bar
 from olcontrol.identification import arguments, excitation
 from olcontrol.identification.feedback import is_inexact
-from olcontrol.identification.fitting import MOST_ROWS, fitted, most_excited
+from olcontrol.identification.fitting import HIDDEN, MOST_ROWS, fitted, most_excited
 from olcontrol.linear.margins import responses
 from olcontrol.linear.model_warnings import warn
 from olcontrol.linear.plant import Plant
-from olcontrol.linear.robustness_penalty import REQUIRED
 from olcontrol.reporting import identification as report
 
 _STAGES = 20  # About so many, for the progress bar.
 MOST_ORDER = 100
+# The learner makes up for most of an error in the model. So a hidden response, which is the worst
+# that the log allows, is charged only as much as it takes to keep the learned law stable on it.
+HIDDEN_WEIGHT = 0.1
 AGREED = 0.5  # Of the model's gain.
 _INEXACT = (
     "The log does not show your controller exactly, so the variants may not keep the learner safe. "
@@ -166,10 +168,9 @@ def _identified(
 
     best, (measured, simulated) = found.best, found.held_out
     sys = system("identified", best.plant(m))
-    variants = [
-        system(name + REQUIRED * (inexact and "hidden" in name), plant)
-        for name, plant in found.variants.items()
-    ]
+    variants = [system(name, plant) for name, plant in found.variants.items()]
+    for each in (each for each in variants if each.name.startswith(HIDDEN)):
+        each.weight, each.required = (1.0, True) if inexact else (HIDDEN_WEIGHT, False)
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     fit, size = float(100 * (1 - errors.mean())), len(best.theta.A)
     notes = [

@@ -67,6 +67,14 @@ class Plant:
         return Plant(A, np.eye(size, m, m - size), E, self.dt)
 
 
+@dataclass(frozen=True, eq=False)
+class Variant(Plant):
+    """A plant that the real one might be."""
+
+    weight: float = 1.0  # Of its term in the robustness penalty.
+    required: bool = False  # If so, a base that does not stabilise it is refused.
+
+
 def describe(plant: Plant) -> str:
     """The plant's sizes and time base, for a repr."""
     outputs = "" if plant.C is None else f"{plant.p} outputs, "

@@ -51,7 +51,10 @@ def save(model: Model, held_out: Array, directory: Path, context: Sequence[str])
     """Write `OUTPUTS` into ``directory``, and return the path of the model file."""
 
     def matrices(sys: Any) -> dict[str, Any]:
-        return {"name": sys.name} | {key: getattr(sys, key).tolist() for key in "ABC"}
+        marks = {
+            key: getattr(sys, key) for key in ("name", "weight", "required") if hasattr(sys, key)
+        }
+        return marks | {key: getattr(sys, key).tolist() for key in "ABC"}
 
     directory.mkdir(parents=True, exist_ok=True)
     sys, path = model.sys, directory / "model.json"

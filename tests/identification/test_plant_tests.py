@@ -1,5 +1,7 @@
 """`identify` on step tests, on several logs, and on logs that it must not take at face value."""
 
+import json
+
 import control
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from loops import servo
 import olcontrol
 from olcontrol.cli import main
 from olcontrol.disturbances import dither
+from olcontrol.files import read_model
 
 SLOW = control.tf(2, np.polymul([90, 1], [15, 1])).sample(1)
 
@@ -81,8 +84,19 @@ def test_an_effect_on_the_same_row_is_named_and_its_cure_works(two_levels):
 
 def test_a_variant_that_the_log_requires_is_never_left_out():
     loop = servo()
+    variant = -loop.sys
+    variant.required = True
     with pytest.raises(ValueError, match="dither of two levels"):
-        loop.improve(variants={"hidden response to u, required": -loop.sys})
+        loop.improve(variants=[variant])
+
+
+@pytest.mark.parametrize("mark", [{"required": True}, {"name": "hidden response, required"}])
+def test_a_model_file_keeps_the_marks_of_its_variants(mark, tmp_path):
+    variants = [{"name": "light", "A": [[0.4]], "weight": 0.1}, {"A": [[0.6]]} | mark]
+    model = {"A": [[0.5]], "B": [[1]], "dt": 1, "variants": variants}
+    (tmp_path / "model.json").write_text(json.dumps(model))
+    found = read_model(tmp_path / "model.json").variants.values()
+    assert [(each.weight, each.required) for each in found] == [(0.1, False), (1, True)]
 
 
 def test_too_many_signals_are_refused_at_once():

@@ -66,6 +66,13 @@ def test_an_add_on(kind, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+def test_an_add_on_claims_nothing_while_the_disturbance_dies_away(seed):
+    addon, fading = attach_to_spindle(seed), np.exp(-np.maximum(np.arange(3000) - 2000, 0) / 200)
+    spindle(addon.step, 0.2 * fading * swell(3000, seed), seed)
+    assert addon.status.saving == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_an_add_on_that_is_left_holding_a_steady_load_claims_nothing_for_it(seed):
     t = np.arange(STEPS)
     load = np.where(t < 2000, 0.2 * swell(STEPS, seed), 0.0) + 0.5 * (t > 1500)
