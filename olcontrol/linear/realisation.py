@@ -15,9 +15,9 @@ from scipy.linalg import matrix_balance, schur
 from olcontrol._checks import Array
 from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.outputs import frequency_response
-from olcontrol.linear.plant import Plant
+from olcontrol.linear.plant import Plant, Variant
 
-System = TypeVar("System", LinearController, Plant)
+System = TypeVar("System", LinearController, Plant, Variant)
 MOST_STATES = 200  # Larger systems do not fit a chip.
 TOLERATED = 1e-4  # A relative error in the frequency response.
 
