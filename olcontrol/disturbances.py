@@ -25,7 +25,13 @@ def _shape(steps: int, channels: int) -> tuple[int, int]:
 
 
 def white(steps: int, channels: int = 1, *, std: float = 1.0, seed: int = 0) -> Array:
-    """``steps`` independent Gaussian samples on each of ``channels``, with ``std`` and ``seed``."""
+    """``steps`` independent Gaussian samples on each of ``channels``, with ``std`` and ``seed``.
+
+    Returns
+    -------
+    ndarray, shape (channels, steps)
+        The synthetic signal.
+    """
     return _checks.positive(std, "std") * _generator(seed).standard_normal(_shape(steps, channels))
 
 
@@ -35,6 +41,11 @@ def coloured(
     """Stationary first-order noise, whose correlation at lag k is ``pole`` ** k.
 
     ``steps``, ``channels``, ``std`` and ``seed`` are as in `white`.
+
+    Returns
+    -------
+    ndarray, shape (channels, steps)
+        The synthetic signal.
     """
     pole = _checks.fraction(pole, "pole")
     drive = white(steps, channels, std=std, seed=seed)
@@ -49,6 +60,11 @@ def dither(
 
     Each sign lasts ``hold`` steps, which moves the power to lower frequencies. ``steps``,
     ``channels`` and ``seed`` are as in `white`; ``size`` may have an entry for each channel.
+
+    Returns
+    -------
+    ndarray, shape (channels, steps)
+        The synthetic signal.
     """
     shape, hold = _shape(steps, channels), _checks.count(hold, "hold")
     sizes = _checks.real_array(size, "size")
@@ -58,7 +74,13 @@ def dither(
 
 
 def bias(steps: int, channels: int = 1, *, level: ArrayLike | None = None, seed: int = 0) -> Array:
-    """A constant ``level``, or one drawn from ``seed``, for ``steps`` steps on ``channels``."""
+    """A constant ``level``, or one drawn from ``seed``, for ``steps`` steps on ``channels``.
+
+    Returns
+    -------
+    ndarray, shape (channels, steps)
+        The synthetic signal.
+    """
     shape = _shape(steps, channels)
     values = _checks.real_array(white(1, channels, seed=seed) if level is None else level, "level")
     if values.size != 1:
@@ -77,6 +99,11 @@ def sinusoids(
     """A sum of sines, of ``amplitude`` each, with ``periods`` in steps and phases from ``seed``.
 
     ``steps`` and ``channels`` are as in `white`.
+
+    Returns
+    -------
+    ndarray, shape (channels, steps)
+        The synthetic signal.
     """
     shape, generator = _shape(steps, channels), _generator(seed)
     total = np.zeros(shape)
@@ -111,6 +138,11 @@ def dryden(
         Wind speed at 6 m, which sets the intensity: 7.7 m/s is light turbulence.
     seed : int
         Seed of the noise.
+
+    Returns
+    -------
+    ndarray, shape (3, steps)
+        The synthetic gusts.
     """
     height = _checks.positive(altitude, "altitude")
     if height > 1000 * _FOOT:
@@ -134,7 +166,13 @@ def dryden(
 
 
 def switching(regimes: Sequence[ArrayLike], *, dwell: float = 500.0, seed: int = 0) -> Array:
-    """Jump between ``regimes`` of equal shape, every ``dwell`` steps on average, from ``seed``."""
+    """Jump between ``regimes`` of equal shape, every ``dwell`` steps on average, from ``seed``.
+
+    Returns
+    -------
+    ndarray
+        A signal of the same shape as each regime.
+    """
     stack = _checks.real_array(regimes, "regimes")
     if stack.ndim != 3 or len(stack) < 2:
         raise ValueError(

@@ -12,8 +12,8 @@ import pytest
 from helpers import ROOT
 
 LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_forecast", "_engine", "_addon"]
-LAYERS += ["controllers", "firmware", "performative"]
-LAYERS += ["reporting", "identification", "evaluation", "files", "cli"]
+LAYERS += ["controllers", "performative", "reporting", "identification", "evaluation"]
+LAYERS += ["firmware", "files", "cli"]
 ALONE = {"oco": set(), "linear": set(), "performative": {"oco"}}
 CONVENIENCES = {"law_bytes", "_firmware", "_form", "_precision", "_float_fault"}  # They export.
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))

@@ -5,25 +5,22 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from olcontrol import _checks
-from olcontrol._addon import independent, migration, step, storage, timing
+from olcontrol._addon import migration, step, storage, timing
 from olcontrol._addon.channel import Channel
 from olcontrol._addon.config import Config
 from olcontrol._addon.learner import Learner
 from olcontrol._addon.schedule import Schedule
 from olcontrol._addon.status import AddOnStatus
 from olcontrol._checks import Array
-from olcontrol._codegen import jit
 from olcontrol._runtime import archive
 from olcontrol._runtime.controller import CompiledController
 from olcontrol._runtime.exporting import Exportable
-from olcontrol._runtime.guard import window
-from olcontrol._runtime.ports import Ports
 
 
 class AddOn(Channel, CompiledController, Exportable):
@@ -50,12 +47,12 @@ class AddOn(Channel, CompiledController, Exportable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         running = [each.parts.ports.running for each in self._learners]
-        return unpickled, (self._saved(), running)
+        return unpickled, (type(self), self._saved(), running)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only a pickle of format version 6 comes here."""
         arrays = migration.from_version_6(migration.from_pickle(state))
-        vars(self).update(vars(unpickled(arrays, [1])))
+        vars(self).update(vars(unpickled(AddOn, arrays, [1])))
 
     def __repr__(self) -> str:
         ports = self._parts.ports
@@ -154,6 +151,23 @@ class AddOn(Channel, CompiledController, Exportable):
     def _joined(self, each: list[dict[str, Array]]) -> dict[str, Any]:
         return {key: value.copy() for key, value in each[0].items()}
 
+    @classmethod
+    def _split(cls, arrays: dict[str, Array]) -> list[dict[str, Array]]:
+        """Each learner's own arrays. This undoes `_joined`."""
+        return [arrays]
+
+    @classmethod
+    def _restored(cls, arrays: dict[str, Array]) -> Self:
+        """The add-on that saved these arrays. The solve that was in hand begins again."""
+        each = cls._split(arrays)
+        addon = cls(list(map(storage.config_from, each)))
+        batches, schedule = map(storage.restore, addon._learners, each), addon._schedule
+        schedule.batches = {i: batch for i, batch in enumerate(batches) if len(batch.record)}
+        schedule.ready_at = int(arrays["solver.ready_at"])
+        schedule.late = int(arrays["solver.late"])
+        schedule.submit(addon._learners[0].parts.steps - 1)
+        return addon
+
     def _report(self, code: int) -> None:
         if code & step.PHASE_CHANGED:
             self._learner.log_phase()
@@ -200,91 +214,9 @@ class AddOn(Channel, CompiledController, Exportable):
         return next(filter(None, faults), "")
 
 
-class IndependentAddOn(AddOn):
-    """An `AddOn` for loops that do not affect each other. Input i acts on output i.
-
-    Its ``status`` is that of all together. `channels` has the rest.
-    """
-
-    _STEP = independent.run_step
-
-    def _join(self) -> None:
-        n, addresses = len(self._learners), [jit.address(each.parts) for each in self._learners]
-        ports = Ports(p=n, m=n, k=self._learners[0].config.signals)
-        self._parts = independent.Channels(ports=ports, n=n, addresses=addresses)
-        self._angle = self._parts.cells
-        self._bind()
-
-    @property
-    def channels(self) -> list[Channel]:
-        """Each loop's own ``status``, ``model``, ``margins`` and ``plot``."""
-        return list(map(Channel, self._learners))
-
-    @property
-    def _learner(self) -> Learner:  # type: ignore[override]
-        raise ValueError(
-            "The channels are independent, so each has its own model, margins and plot; take them "
-            "from addon.channels[i]."
-        )
-
-    def _status(self) -> AddOnStatus:
-        paid = [each.parts.guard.window.blocks[:, window.PAID].sum() for each in self._learners]
-        each = [channel.status for channel in self.channels]
-        return independent.joined_status(each, np.array(paid), list(self._names["y"]))
-
-    def _joined(self, each: list[dict[str, Array]]) -> dict[str, Any]:
-        own = {
-            f"channels.{name}": view.copy() for name, view in self._parts.arrays("state").items()
-        }
-        return storage.stacked(each) | own
-
-    def _report(self, code: int) -> None:
-        parts, learners = self._parts, self._learners
-        parts.countdown = self._schedule.tick
-        for i in np.flatnonzero(parts.changed).tolist():
-            learners[i].log_phase(f"{self._names['y'][i]}: ")
-        parts.changed = 0
-        for i in self._schedule.serve(parts.steps, learners[0].parts.paused, self._due):
-            parts.addresses[i] = jit.address(learners[i].parts)
-
-    def _due(self) -> Any:
-        return independent.by_urgency(self._parts)
-
-    def _form(self, learning: bool | None) -> Any:
-        from olcontrol.firmware.forms import of_addon, of_channels
-
-        forms = [of_addon(each.parts, each.config, bool(learning)) for each in self._learners]
-        self._fix_lags()
-        return of_channels(forms)
-
-    def _remarks(self) -> str:
-        return ""
-
-
-def restored(arrays: dict[str, Array]) -> AddOn:
-    """The add-on that a file holds."""
-    arrays = migration.from_version_6(arrays) if arrays["version"] == 6 else arrays
-    many = storage.SHAPES + storage.MARK in arrays
-    each = storage.unstacked(arrays) if many else [arrays]
-    configs = list(map(storage.config_from, each))
-    if many and {
-        (len(c.outputs), len(c.inputs), c.signals - configs[0].signals) for c in configs
-    } != {(1, 1, 0)}:
-        raise ValueError("its channels differ in size")
-    addon = (IndependentAddOn if many else AddOn)(configs)
-    batches, schedule = map(storage.restore, addon._learners, each), addon._schedule
-    schedule.batches = {i: batch for i, batch in enumerate(batches) if len(batch.record)}
-    schedule.ready_at, schedule.late = int(arrays["solver.ready_at"]), int(arrays["solver.late"])
-    if many:
-        views = addon._parts.arrays("state")
-        archive.restore({f"channels.{name}": view for name, view in views.items()}, arrays)
-    schedule.submit(addon._parts.steps - 1)
-    return addon
-
-
-def unpickled(arrays: dict[str, Array], running: list[int]) -> AddOn:
+def unpickled(kind: type[AddOn], arrays: dict[str, Array], running: list[int]) -> AddOn:
     """A copy carries on from the very next sample, so it does not look for a new run."""
-    addon = restored(arrays)
+    addon = kind._restored(arrays)
     for each, flag in zip(addon._learners, running, strict=True):
         each.parts.ports.running = flag
     return addon

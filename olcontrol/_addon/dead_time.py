@@ -15,9 +15,9 @@ from olcontrol._checks import Array
 
 ORDER = 12  # Of the autoregressions that whiten the error and the inputs.
 SHORT = 20  # Samples. A dead time within this, and within the plain lags, needs no delay line.
-NEARBY = 33  # Samples over which the size of what they leave is taken.
-CHANCE = 1e-4  # That noise alone gives a candidate, in one search.
-FEE = 2.0  # Twice what noise adds to the squares for each lag and output.
+NEARBY = 33  # Each sample is weighed by the size of so many of its neighbours.
+CHANCE = 1e-4  # The probability that noise alone gives a candidate in one search.
+LAG_PRICE = 2.0  # Twice what chance adds to the chi-squared statistic for each lag and output.
 BETTER = 3.0  # Standard deviations by which a candidate must improve the fit.
 
 
@@ -87,9 +87,9 @@ def _onset(errors: Array, sent: Array, config: Config) -> int | None:
     windows = sliding_window_view(squares, width).sum(axis=1)
     if windows.max() < chi2.isf(CHANCE * width / len(squares), width * p):
         return None
-    # The effect begins where the sum of the squares, less a fee for each lag, is lowest.
+    # The effect begins where the sum of the squares, less a price for each lag, is lowest.
     before = np.cumsum(np.r_[0, squares[: np.argmax(windows) + width]])
-    onset = int(np.argmin(before - FEE * p * np.arange(len(before))))
+    onset = int(np.argmin(before - LAG_PRICE * p * np.arange(len(before))))
     # A weak response that rings for long may be strongest at any lag. It has no dead time.
     return onset if before[onset] <= p * onset + 2 * np.sqrt(2 * p * onset) else 0
 

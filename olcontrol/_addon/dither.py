@@ -13,12 +13,14 @@ from olcontrol._codegen.part import Count, Part, Vector, setting, state
 from olcontrol._runtime.lehmer import next_seed
 
 MULTIPLIER, MODULUS = 48271, 2147483647  # Of Park and Miller's generator.
-LEAK, REVERSALS = 8.0, 12.0  # Of the ramps, in a pace.
-LEAST_REVERSAL = 0.02
-LARGEST_RAMP = 2.0  # Authorities in a pace.
-FIRST = 0.02  # Its first size, over the largest.
-# It grows by this factor at a solve, or once for each so many rows, up to so many times.
-GROWTH, GROWTH_ROWS, MOST_GROWTHS = 1.4, 32, 6
+# While it measures, the dither moves in ramps.
+REVERSALS = 12.0  # A ramp reverses about so many times in a pace,
+LEAK = 8.0  # and decays by so many time constants in a pace, so that it does not wander off.
+LARGEST_RAMP = 2.0  # Its slope is at most so many authorities in a pace.
+FIRST = 0.02  # It starts at this share of that, since the loop's gain is not yet known.
+GROWTH = 1.4  # It grows by this factor at a solve,
+GROWTH_ROWS, MOST_GROWTHS = 32, 6  # or once for each so many rows of a batch, up to so many times.
+LEAST_REVERSAL = 0.02  # While it steers, the sign reverses with at least this probability.
 
 
 class Dither(Part):

@@ -13,18 +13,24 @@ from olcontrol._checks import Array
 from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
 
-RATE_WEIGHT = 5.0  # A swing through the authority in one step, over the loop's own cost.
-SLEW_WEIGHT = 0.3  # A step of du_max, over the same cost, if that is more.
-EARLY = 10.0  # Paces of steering for which that charge is higher.
-EFFORT_WEIGHT = 0.3  # The charge for swings with the RMS of the authority, over the same cost.
-MOSTLY_SAVED = 0.02  # If less than this share of the cost is left, effort is charged for less.
-LITTLE_SAVED = 0.5  # If more than this share is left, the dither moves to the error's frequencies.
-UNCERTAINTY = 5.0  # The forecast's variance counts once for each of the steps that its error lasts.
-ROWS_PER_STEP, SHORTEST, LONGEST = 16, 75, 500  # Of the horizon.
-FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # Of the cost, that the dither may cause while steering.
-# A law past max_sensitivity is solved again, with half the last law's factor on the charges for
-# rate and effort, times each of these in turn.
+# The charges on the correction, each as a multiple of what the loop costs alone.
+RATE_WEIGHT = 5.0  # For a step as large as the authority. It keeps the law off fast, unknown modes.
+SLEW_WEIGHT = 0.3  # For a step of du_max, if that charge is the higher.
+EFFORT_WEIGHT = 0.3  # For swings with the RMS of the authority, so that no effort is wasted.
+MOSTLY_SAVED = 0.02  # If under this share of the cost is left, the charge for effort falls with it.
+EARLY = 10.0  # For about so many paces of steering the fit is rough, so steps are charged more.
+UNCERTAINTY = 5.0  # An error in the forecast lasts about so many steps, and is charged for each.
+# A law past max_sensitivity is solved again with higher charges for steps and effort. The factor
+# on them is half that of the last law, times each of these in turn.
 SENSITIVITY_FACTORS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
+
+# The horizon of the LQR problem.
+ROWS_PER_STEP = 16  # It has one sample for each so many rows of the regression,
+SHORTEST, LONGEST = 75, 500  # within this range. Only a long settling time takes it further.
+
+# The dither while it steers.
+FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # It may cause this share of the cost: at first, and later.
+LITTLE_SAVED = 0.5  # If over this share of the cost is left, it moves to the error's frequencies.
 
 
 def horizon(config: Config, known: Learned) -> float:

@@ -14,12 +14,14 @@ from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.response import frequency_response
 
-LEAST, MOST = 4, 20  # Paces to measure for: if every effect is clear, and if not.
-CLEAR = 2.0  # Chi-squared for each coefficient of an input.
-SHARE = 1 / 3  # Of the cost, that the dither may cause.
-PATIENCE, HARDER = 5, 3.0  # After so many paces with nothing to show, the dither may grow so much.
-TRY, FIRST_PAUSE, LONGEST_PAUSE = 20, 80, 320  # Paces. Each pause is twice the one before.
-KEPT = 0.05  # The weight of the old rows, when the loop is measured again.
+LEAST, MOST = 4, 20  # It measures for the first number of paces if every effect is clear.
+CLEAR = 2.0  # An effect is clear at this chi-squared for each coefficient. Chance gives 1.
+SHARE = 1 / 3  # While it measures, the dither may cause this share of the cost.
+WEAK_TRY = 5  # An input that shows nothing for so many paces may be in backlash or stiction,
+HARDER = 3.0  # so its dither may then grow by this factor.
+TRY = 20  # After so many paces with nothing to show, the input is set aside.
+FIRST_PAUSE, LONGEST_PAUSE = 80, 320  # It is tried again after so many paces, doubling each time.
+KEPT = 0.05  # When the loop is measured again, the old rows keep this share of their weight.
 
 
 def is_set_aside(config: Config, tried: Array) -> Any:
@@ -67,7 +69,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         progress = known.sums.count / pace if known.trust > 0 else known.measured / needed
         known = replace(known, progress=min(progress, 1.0 if shown.any() else 0.99))
     wanted = np.where(sent > 0, wanted, known.dither)
-    largest = dither.largest(config, np.where(tried > PATIENCE * pace, HARDER, 1))
+    largest = dither.largest(config, np.where(tried > WEAK_TRY * pace, HARDER, 1))
     sizes = np.where(
         was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest, sent)
     )

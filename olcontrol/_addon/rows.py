@@ -13,14 +13,14 @@ from olcontrol._addon.learned import Batch, Learned
 from olcontrol._addon.phases import STEERING
 from olcontrol._checks import Array
 
-LEVEL_STEPS = 16  # Over which the forecast's error is averaged, to weigh a row.
+LEVEL_STEPS = 16  # A row is weighed by the forecast's mean error over so many samples.
 WILD = 4.0  # A value is wild at this many times the size that nine in ten recent ones are within.
 LONGEST_BURST = 256  # Samples after an outlier in which wild values are looked for.
 PLOTTED = 2048  # Errors kept for the plot.
 # The record's length is the longest of so many settling times, samples for each coefficient, and
 # samples.
 RECORDED_SETTLING, RECORDED_EACH, RECORDED_LEAST = 4, 24, 2048
-STALE, BRIEF = 20, 2  # With harmonics, only BRIEF paces are remembered during the first STALE.
+STALE, BRIEF = 20, 2  # With harmonics, remember only 2 paces during the first 20 of steering.
 
 
 def record_length(config: Config) -> int:

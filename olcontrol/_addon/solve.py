@@ -15,8 +15,8 @@ from olcontrol._addon.state import AddOnState
 from olcontrol._checks import Array
 
 SEARCH_AGAIN = 0.25  # A dead time is looked for whenever this share of all the samples is new.
-GENTLER = 4.0  # How much gentler the law is after each sign of harm.
-FARTHEST = 8.0  # Its shortest horizon grows too, by at most this factor.
+GENTLER = 4.0  # After each sign of harm, steps of the correction are charged so many times more.
+FARTHEST = 8.0  # The shortest horizon grows then too, by at most this factor in all.
 
 
 @dataclass(frozen=True, eq=False)

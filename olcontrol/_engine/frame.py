@@ -11,7 +11,7 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Part, Vector, scratch, setting, state
 from olcontrol._runtime.ports import Ports
 
-MOST_TURNS = 1e9
+MOST_TURNS = 1e9  # An angle is clipped to so many turns, so that their count fits an int.
 
 
 class Frame(Part):

@@ -10,7 +10,7 @@ from olcontrol._codegen.algebra import EPSILON, axpby, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
-TOLERANCE = 1e-5  # Of the largest e so far.
+TOLERANCE = 1e-5  # An e below this share of the largest so far is only rounding.
 
 
 class InitialTransient(Part):

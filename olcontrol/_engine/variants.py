@@ -55,7 +55,10 @@ def checked_variants(problem: Problem, variants: Any) -> dict[str, Variant]:
                 f"{plant.m} and {plant.p}, like the model."
             )
         weight = _checks.positive(getattr(sys, "weight", 1.0), f"The weight of the variant {name}")
-        marks: dict[str, Any] = {"weight": weight, "required": bool(getattr(sys, "required", False))}
+        marks: dict[str, Any] = {
+            "weight": weight,
+            "required": bool(getattr(sys, "required", False)),
+        }
         found[name] = Variant(**vars(variant) | marks)
     return found
 

@@ -1,7 +1,8 @@
 """Everything with a ``step``: the learning controllers, the paper's, and the baselines."""
 
 from olcontrol._addon.channel import Channel
-from olcontrol._addon.controller import AddOn, IndependentAddOn
+from olcontrol._addon.controller import AddOn
+from olcontrol._addon.independent_controller import IndependentAddOn
 from olcontrol._addon.status import AddOnStatus
 from olcontrol._engine.controller import FTRLController, ImprovedController
 from olcontrol._engine.status import Account, Status

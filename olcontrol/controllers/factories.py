@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from olcontrol._addon import arguments, timing
 from olcontrol._addon import independent as channels
-from olcontrol._addon.controller import AddOn, IndependentAddOn
+from olcontrol._addon.controller import AddOn
+from olcontrol._addon.independent_controller import IndependentAddOn
 from olcontrol._engine.config import FORGETTING, configure
 from olcontrol._engine.controller import FTRLController, ImprovedController
 from olcontrol._runtime.problem import pose, pose_loop
@@ -43,10 +44,15 @@ def attach(
     lags: int | dict[str, int] | None = None,
     independent: bool = False,
 ) -> AddOn:
-    """Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
+    r"""Learn a correction v to any stable, running loop, to lower y'Qy + v'Rv. It needs no model.
 
     It listens to the error y, measures the loop with a dither, and then cancels what it can
     forecast. If the error grows it rests, and measures again.
+
+    The memory $x$ holds the past of the error, the signals and the correction. The add-on fits the
+    forecast by least squares, and plays the LQR law for it:
+
+    $$y_{t+1} \approx \Theta x_t, \qquad v_t = -K x_t$$
 
     Parameters
     ----------
@@ -96,11 +102,21 @@ def attach(
         its own guard, and may have its own ``authority``, ``Q``, ``R``, ``envelope``, ``du_max``
         and ``model``. All are given the same signals and angle.
 
+    Returns
+    -------
+    AddOn
+        Call its ``step`` in your loop. It is an `IndependentAddOn` if ``independent`` is True.
+
     Raises
     ------
     ValueError
         If an argument is malformed, or there are over 48 coupled outputs, inputs and signals in
         all, or over 4096 independent loops.
+
+    See Also
+    --------
+    improve : The same aim with a linear model, and no dither.
+    load : Carry on from a saved add-on.
 
     Examples
     --------
@@ -142,7 +158,11 @@ def design(
     authority: ArrayLike | None = None,
     envelope: ArrayLike | None = None,
 ) -> FTRLController:
-    """Design LQR for the cost x'Qx + u'Ru, and put the learning feed-forward on top of it.
+    r"""Design LQR for the cost x'Qx + u'Ru, and put the learning feed-forward on top of it.
+
+    $w$ is the disturbance, recovered from the states, and FTRL learns the weights $M$ on its past:
+
+    $$u_t = -K x_t + \sum_{s \ge 1} M_s w_{t-s}$$
 
     Parameters
     ----------
@@ -194,6 +214,12 @@ def design(
     ValueError
         If an argument is malformed, or no LQR gain stabilises the plant.
 
+    See Also
+    --------
+    improve : For measured outputs, or a controller of your own.
+    compare : See first whether learning pays.
+    controllers.design_paper : The paper's own controller, for any convex cost.
+
     Examples
     --------
     >>> controller = design((0.9, 1.0), Q=1, R=1, dt=0.1)
@@ -226,9 +252,14 @@ def improve(
     authority: ArrayLike | None = None,
     envelope: ArrayLike | None = None,
 ) -> ImprovedController:
-    """Keep your controller, and learn on top of it to lower the cost y'Qy + u'Ru.
+    r"""Keep your controller, and learn on top of it to lower the cost y'Qy + u'Ru.
 
     With a right model the base sees just what it would have seen alone.
+
+    $e$ is what the model failed to predict of y, and FTRL learns the weights $M$ on its past.
+    $\delta$ is how far that feed-forward has moved the state, and $K$ is an LQR gain:
+
+    $$u_t = u^{\mathrm{base}}_t - K \delta_t + \sum_{s \ge 0} M_s e_{t-s}$$
 
     Parameters
     ----------
@@ -254,6 +285,12 @@ def improve(
     ------
     ValueError
         If an argument is malformed, or the base does not stabilise the plant.
+
+    See Also
+    --------
+    attach : The same aim with no model.
+    design : For a measured state, on top of LQR.
+    identify : Find the model and its variants from a log.
 
     Examples
     --------
@@ -286,9 +323,11 @@ def design_paper(
     lags: int | None = None,
     size: float = 1.0,
 ) -> PaperController:
-    """The paper's controller: FTRL over untruncated DACs, for any convex, time-varying cost.
+    r"""The paper's controller: FTRL over untruncated DACs, for any convex, time-varying cost.
 
     It has no input limits, no guard and no compiled step: for hardware, use `design`.
+
+    $$u_t = -K x_t + \sum_{s \ge 1} M_s w_{t-s}, \qquad \|M_s\| \le \kappa^4 \rho^s$$
 
     Parameters
     ----------
@@ -310,6 +349,16 @@ def design_paper(
     size : float
         Widens the class to |M[s]| <= size kappa^4 rho^s. On a quick loop the paper's own, 1, shuts
         out the good policies: raise it, and ``rho`` too.
+
+    Returns
+    -------
+    PaperController
+        It has ``step``, and the theorem's ``regret_bound``.
+
+    See Also
+    --------
+    design : The same idea for a quadratic cost, with limits, a guard and firmware.
+    design_truncated_dac : The earlier method, which keeps a few lags.
     """
     plant = as_plant(sys, dt, E)
     if (K is None) == (Q is None) or (Q is None) != (R is None):
@@ -335,6 +384,15 @@ def design_constant_input(
 
     ``sys`` and ``dt`` are as in `design`. An unstable plant needs a gain ``K``, on top of which the
     input acts. ``step`` is as in `oco.FTRL`.
+
+    Returns
+    -------
+    Controller
+        Its input is -K x plus the constant that it has learned.
+
+    See Also
+    --------
+    design_paper : For an input that follows the past disturbances.
     """
     plant = as_plant(sys, dt)
     gain = np.zeros((plant.m, plant.n)) if K is None else checked_gain(K, plant.n, plant.m)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from olcontrol._addon import controller as addon
-from olcontrol._addon.storage import MARK
+from olcontrol._addon import migration
+from olcontrol._addon.controller import AddOn
+from olcontrol._addon.independent_controller import IndependentAddOn
+from olcontrol._addon.storage import MARK, SHAPES
 from olcontrol._engine import controller as engine
 from olcontrol._engine.storage.format import check_base
 from olcontrol._runtime import archive
@@ -25,17 +27,27 @@ def load(path: str | os.PathLike[str], base: Function | None = None) -> Any:
     If it sits on a callable, pass that again as ``base``, in its first state. Its numbers are
     replaced by the saved ones, with a warning if a gain differs.
 
+    Returns
+    -------
+    AddOn, FTRLController or ImprovedController
+        The kind that was saved, ready for its next ``step``.
+
     Raises
     ------
     ValueError
         If the file is damaged, was written by a newer release, or ``base`` is unstable.
+
+    See Also
+    --------
+    attach, design, improve : These make what can be saved.
     """
     arrays = archive.read(path)
     check_base(path, arrays, base)
     base = None if base is None else copied(base)
     try:
         if MARK in arrays:
-            return addon.restored(arrays)
+            arrays = migration.from_version_6(arrays) if arrays["version"] == 6 else arrays
+            return (IndependentAddOn if SHAPES + MARK in arrays else AddOn)._restored(arrays)
         controller = engine.restored(arrays, base)
     except KeyError as error:
         raise archive.damaged(path, f"{error} is missing") from None

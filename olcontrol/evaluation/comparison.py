@@ -87,6 +87,11 @@ def compare(
     -------
     Comparison
         Print it for a table and a verdict.
+
+    See Also
+    --------
+    compare_log : The same, from a log of the closed loop.
+    sweep : Many seeds and faults.
     """
     limits = {"u_min": u_min, "u_max": u_max, "du_max": du_max}
     problem = pose_either(sys, base, Q, R, F, dt=dt, E=E, delay=delay, **limits)

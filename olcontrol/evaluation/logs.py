@@ -35,6 +35,15 @@ def recover_disturbance(
 
     Both are departures from the operating point, of shape (signals, T) or (T, signals). ``sys``,
     ``dt`` and ``delay`` are as in `design`. Model error and sensor noise end up in w too.
+
+    Returns
+    -------
+    ndarray
+        The disturbance of each state, which `compare` takes as its record.
+
+    See Also
+    --------
+    compare_log : Recovers it and compares in one call.
     """
     plant = as_plant(sys, dt)
     return _recovered(plant, *_log(plant, x, u), _checks.count(delay, "delay", least=0)).T
@@ -78,6 +87,16 @@ def compare_log(
         As in `compare`.
     lags, du_max, authority, envelope
         Likewise.
+
+    Returns
+    -------
+    Comparison
+        Its ``verdict`` says what learning would have saved on the logged run.
+
+    See Also
+    --------
+    compare : For a record of the disturbance itself.
+    identify : If you have no model.
     """
     limits: dict[str, Any] = {"dt": dt, "u_min": u_min, "u_max": u_max, "delay": delay}
     if isinstance(base, str) and not measures_outputs(sys, None):

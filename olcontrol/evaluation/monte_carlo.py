@@ -73,6 +73,15 @@ def sweep(
         Show progress on standard error if the study takes more than a few seconds.
     signals : callable or array_like, optional
         As in `simulate`, or a function of the seed that returns them.
+
+    Returns
+    -------
+    Study
+        It has a row for each run, and a summary with 95% intervals.
+
+    See Also
+    --------
+    compare : One record, with tuned baselines.
     """
     problem = pose_either(sys, base, Q, R, **plant)
     chosen = seeds if isinstance(seeds, Iterable) else range(_checks.count(seeds, "seeds"))

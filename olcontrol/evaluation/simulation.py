@@ -74,6 +74,15 @@ def simulate(
         Where disturbances add to the outputs.
     signals : array_like, shape (k, T) or (T, k), optional
         What to pass as ``signals`` at each step.
+
+    Returns
+    -------
+    Trajectory
+        The states, outputs and inputs, each of shape (signals, time).
+
+    See Also
+    --------
+    compare : Runs several controllers on one record.
     """
     if not isinstance(fault, Fault | None):
         raise ValueError(f"fault is {fault!r}; pass an olcontrol.Fault.")

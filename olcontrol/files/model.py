@@ -85,6 +85,15 @@ def read_model(
         default outputs are measured if the file has C and also F, a base or a Q of their size.
     variants : str, optional
         "none" ignores the file's variants.
+
+    Returns
+    -------
+    Model
+        The plant, whatever else the file holds, and notes on how it was read.
+
+    See Also
+    --------
+    read_record : For signals.
     """
     file, kind = identify(path)
     if kind not in ("text", "npz", "mat"):

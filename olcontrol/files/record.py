@@ -98,6 +98,15 @@ def read_record(
         The code page of the names.
     sheet : str, optional
         The sheet of a workbook.
+
+    Returns
+    -------
+    Record
+        Its ``values`` have shape (signals, time), and its ``notes`` say how they were read.
+
+    See Also
+    --------
+    read_model : For a plant.
     """
     wanted = [columns] if isinstance(columns, str | int) else list(columns or [])
     spelling = {"header": header, "decimal": decimal, "encoding": encoding, "sheet": sheet}

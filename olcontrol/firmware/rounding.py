@@ -9,11 +9,12 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol._runtime.controller import LOG
+from olcontrol.evaluation.simulation import run
 from olcontrol.firmware.forms import Form
 
-STEPS = 4000
-WORSE = 0.03  # A share of the base's cost.
-NOISE = 0.01  # Of the correction.
+STEPS = 4000  # The length of the simulation.
+WORSE = 0.03  # Rounding may add this share of the base's cost.
+NOISE = 0.01  # In an add-on, rounding may be this share of the correction.
 
 
 def _round(arrays: list[Array]) -> None:
@@ -21,32 +22,39 @@ def _round(arrays: list[Array]) -> None:
         view[...] = view.astype(np.float32)
 
 
+class _Trial:
+    """A fresh copy of a controller. If ``single``, it rounds what it is given and what it keeps."""
+
+    def __init__(self, controller: Any, single: bool, learns: bool) -> None:
+        self.controller, self.single = copy.deepcopy(controller), single
+        self.controller.reset()
+        engine = self.controller._parts
+        engine.paused = not learns
+        self.signals = np.zeros(engine.ports.k) if engine.ports.k else None
+        # The learner's own sums lose little by rounding, and would take most of the time.
+        state = engine.arrays("state").values()
+        self.state = [view for view in state if single and view.size < 2000 and view.dtype == float]
+        _round([v for v in engine.arrays("setting").values() if single and v.dtype == float])
+
+    def step(self, y: Array) -> Any:
+        u = self.controller.step(y.astype(np.float32) if self.single else y, signals=self.signals)
+        _round(self.state)
+        return u
+
+
 def _cost(controller: Any, single: bool, learns: bool = True) -> float:
-    """On the model, under synthetic tones and noise at the input and, if hidden, the output."""
-    controller = copy.deepcopy(controller)
-    controller.reset()
-    engine, problem, rng = controller._parts, controller._problem, np.random.default_rng(0)
-    engine.paused = not learns
-    plant, R = problem.plant, problem.regulator.R
-    # The learner's own sums lose little by rounding, and would take most of the time.
-    state = [v for k, v in engine.arrays("state").items() if v.size < 2000 and v.dtype == float]
-    if single:
-        _round([v for v in engine.arrays("setting").values() if v.dtype == float])
+    """On the model, under synthetic tones and noise at the input."""
+    problem, plant = controller._problem, controller._problem.plant
     size = np.minimum(np.minimum((problem.u_max - problem.u_min) / 8, 10 * problem.du_max), 1)
     t = np.arange(STEPS)[:, None] + 100 * np.arange(plant.m)
-    loads = size * (np.sin(t / 100) + np.sin(t / 17) / 2 + rng.normal(0, 0.02, t.shape))
-    x, sent, total = np.zeros(plant.n), [np.zeros(plant.m)] * problem.delay, 0.0
-    signals = np.zeros(engine.ports.k) if engine.ports.k else None
-    for load in loads:
-        y = plant.sensor @ x
-        if not np.abs(y).max() < 1e15:
-            return np.inf
-        sent.append(controller.step(y.astype(np.float32) if single else y, signals=signals))
-        if single:
-            _round(state)
-        total += y @ problem.Q @ y + sent[-1] @ R @ sent[-1]
-        x = plant.A @ x + plant.B @ (sent.pop(0) + load)
-    return total
+    noise = np.random.default_rng(0).normal(0, 0.02, t.shape)
+    w = size * (np.sin(t / 100) + np.sin(t / 17) / 2 + noise) @ plant.B.T
+    w = np.pad(w, [(0, 0), (0, 0 if plant.C is None else plant.p)])
+    try:
+        found = run(plant, _Trial(controller, single, learns), w, delay=problem.delay)
+    except ValueError:  # The measurement has outgrown a float.
+        return np.inf
+    return found.cost(problem.Q, problem.regulator.R)
 
 
 def range_fault(form: Form) -> str:

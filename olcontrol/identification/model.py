@@ -98,6 +98,10 @@ def identify(
 ) -> IdentifiedModel:
     """Fit a linear model to a log, taken in open loop or in closed loop with a dither.
 
+    The plant $G$ and the filter $H$ of the disturbance are fitted by maximum likelihood:
+
+    $$y_t = G(z) u_t + H(z) e_t$$
+
     Parameters
     ----------
     u, y : array_like, shape (signals, T) or (T, signals)
@@ -112,11 +116,21 @@ def identify(
     progress : bool
         Show progress on standard error if the fit takes more than a few seconds.
 
+    Returns
+    -------
+    IdentifiedModel
+        Pass its ``sys`` and ``variants`` to `improve`.
+
     Raises
     ------
     ValueError
         If the log cannot tell the plant: an input is not excited, or has no effect that shows. Or
         if there are over 16 inputs and outputs in all.
+
+    See Also
+    --------
+    disturbances.dither : The signal to add while you log.
+    files.read_record : Reads the log from a file.
     """
     period = True if dt is True else _checks.positive(dt, "dt")
     if order is not None and (order := _checks.count(order, "order")) > MOST_ORDER:

@@ -37,9 +37,11 @@ class Certificate:
 def certify(
     A: ArrayLike, B: ArrayLike, K: ArrayLike, *, rho: float | None = None, tightest: bool = False
 ) -> Certificate:
-    """Certify that u = -K x is strongly stable for the discrete plant x' = A x + B u.
+    r"""Certify that u = -K x is strongly stable for the discrete plant x' = A x + B u.
 
     H comes from a Lyapunov equation, so repeated poles and deadbeat gains are no obstacle.
+
+    $$A - BK = H L H^{-1}, \quad \|L\| \le \rho, \quad \|K\|, \|H\|, \|H^{-1}\| \le \kappa$$
 
     Parameters
     ----------
@@ -54,6 +56,15 @@ def certify(
         the way from the one to the other, or further if H would be nearly singular.
     tightest : bool
         Find the smallest kappa for this rho by semidefinite programming (slow beyond 40 states).
+
+    Returns
+    -------
+    Certificate
+        It holds kappa, rho, H and L.
+
+    See Also
+    --------
+    controllers.design_paper : Its regret bound is in terms of kappa and rho.
 
     Examples
     --------

@@ -1,6 +1,8 @@
 """Each input is paired with its own output, whatever clocks the logger kept."""
 
+import sqlite3
 import struct
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -273,3 +275,46 @@ def test_a_bar_or_a_semicolon_inside_a_cell(flags, tmp_path):
         "time,y,mode\n" + "".join(f"{k},{k % 3},{flags}\n" for k in range(9))
     )
     assert read_record(tmp_path / "a.csv", columns="y").values.tolist() == [[0, 1, 2] * 3]
+
+
+def test_px4_topics_are_paired_by_when_the_sensor_was_read(tmp_path):
+    """The command is published later than the gyro's sample, whose time it carries."""
+    records = [("B", bytes(40))]
+    for i, topic in enumerate((b"gyro", b"command")):
+        records.insert(1, ("F", topic + b":uint64_t timestamp;uint64_t timestamp_sample;float v;"))
+        records.append(("A", struct.pack("<BH", 0, i) + topic))
+    for k, read in enumerate(range(10**6, 2 * 10**6, 4000)):
+        records += [("D", struct.pack("<HQQf", i, read + 300 + 900 * i, read, k)) for i in (0, 1)]
+    body = b"".join(struct.pack("<Hc", len(data), kind.encode()) + data for kind, data in records)
+    (tmp_path / "a.ulg").write_bytes(b"ULog\x01\x12\x35\x01" + bytes(8) + body)
+    for columns in (["gyro/v", "command/v"], ["command/v", "gyro/v"]):
+        assert_array_equal(
+            read_record(tmp_path / "a.ulg", columns=columns).values, [range(250)] * 2
+        )
+
+
+def test_a_bag_with_no_definitions_is_read_by_those_of_its_own_ros_release(tmp_path):
+    """A Range message has gained a field since Humble."""
+    from rosbags import typesys
+
+    store, kind = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE), "sensor_msgs/msg/Range"
+    types = {name.rpartition("/")[2]: each for name, each in store.types.items()}
+    stamps = [EPOCH + k * 10**7 for k in range(50)]
+    ranges = [types["Range"](header(types, t), 0, 1, 0, 99, k) for k, t in enumerate(stamps)]
+    tables = {
+        "schema(schema_version, ros_distro)": [(3, "humble")],
+        "topics(id, name, type, serialization_format, offered_qos_profiles)": [
+            (1, "/sonar", kind, "cdr", "")
+        ],
+        "messages(id, topic_id, timestamp, data)": [
+            (t, 1, t, bytes(store.serialize_cdr(each, kind)))
+            for t, each in zip(stamps, ranges, strict=True)
+        ],
+    }
+    with closing(sqlite3.connect(tmp_path / "a.db3")) as bag, bag:
+        for table, rows in tables.items():
+            bag.execute(f"CREATE TABLE {table}")
+            bag.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+    assert_array_equal(
+        read_record(tmp_path / "a.db3", columns=["/sonar/range"]).values, [range(50)]
+    )

@@ -103,3 +103,10 @@ def test_too_many_signals_are_refused_at_once():
     signals = np.random.default_rng(0).normal(size=(9, 2000))
     with pytest.raises(ValueError, match=r"18 signals in 1 log.*limits are 16 and 8"):
         olcontrol.identify(signals, signals, 1)
+
+
+def test_a_fit_that_takes_a_while_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setattr("olcontrol._progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("olcontrol._progress.LOG_SECONDS", 0)
+    olcontrol.identify(*servo().logged(dither(600)), 0.1, order=2)
+    assert "fitting all rows" in capsys.readouterr().err

@@ -22,7 +22,7 @@ from olcontrol.dac.bank import transpose_bank
 
 RIDGE = 200.0  # On a newest lag, over the variance that cannot be forecast. It grows with the lag.
 GAP_RIDGE = 0.1
-JUMP = 9.0  # In the power of the gains, from one solve to the next.
+JUMP = 9.0  # From one solve to the next, the power of the gains may grow by this factor.
 SOONEST, LATEST, AGE = 8, 512, 8.0  # Steps between solves: the samples so far over AGE, if between.
 
 

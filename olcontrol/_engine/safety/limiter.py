@@ -9,9 +9,10 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.actuator import Actuator
 
-START, LIMITED_START = 400, 200  # Steps in which v starts: given an authority, or only limits.
-MEMORY = 0.999  # Of the base's peaks.
-GROWTH, FADING = 1.3, 0.995  # Of the largest step that the correction may take.
+START, LIMITED_START = 400, 200  # v fades in over 400 steps with an authority, 200 with limits.
+MEMORY = 0.999  # The base's extreme inputs keep this share of their distance in each step.
+GROWTH = 1.3  # A step of the correction may have this many times the energy of the recent ones,
+FADING = 0.995  # and the memory of those fades by this factor in each step.
 
 
 class Limiter(Part):

@@ -13,13 +13,14 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Part, setting, state
 from olcontrol._runtime.guard.limits import LONGEST
 
-PEAK_MARGIN = 4.0  # The cost of one step may be this many times the peak,
-MEAN_MARGIN = 2.0  # and its recent mean this many times the ceiling.
-HEARD = 8.0  # The mean is taken over at most so many settling times.
-JUMP = 30.0  # A jump is a cost of this many times the mean
-LATEST = 16.0  # over so many steps.
-MEAN_SLACK = 1.25  # The mean falls until it is this many times what the model has seen lately,
-PEAK_SLACK = 2.0  # and the ceiling and the peak until they are this many times.
+PEAK_MARGIN = 4.0  # One step may cost this many times the peak before the correction rests.
+MEAN_MARGIN = 2.0  # The recent mean cost may be this many times the ceiling.
+HEARD = 8.0  # The mean is taken over at most so many settling times, so that it can change.
+LATEST = 16.0  # The latest modelled cost is a mean over so many steps.
+JUMP = 30.0  # A cost of this many times that is a jump, which is too quick for feedback to cause.
+# The model may be wrong, so it lowers a level only to this many times its own figure for it.
+MEAN_SLACK = 1.25  # This is for the mean,
+PEAK_SLACK = 2.0  # and this for the ceiling and the peak.
 
 
 class Levels(Part):

@@ -13,16 +13,14 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Part, Vector, setting, state
 
 LONGEST = 2**30  # Counts of steps stop here, so that C can keep them in 32 bits.
-SWINGS = 12.0  # So many swings from limit to limit are chatter,
-SWING_STEPS = 128.0  # if they come within about so many steps.
-FEW_SWINGS = 2.5  # With more than this, a large error is not a transient of the loop's own.
-RUSH, RUSH_TIME = (
-    0.3,
-    0.125,
-)  # A rush is a move of this share of a limit, in so many settling times.
+SWINGS = 12.0  # It is chatter if the correction swings from limit to limit so many times,
+SWING_STEPS = 128.0  # within about so many steps.
+FEW_SWINGS = 2.5  # After more swings than this, a large error is not the loop's own transient.
+RUSH = 0.3  # A rush is a move of the correction through this share of its limit,
+RUSH_TIME = 0.125  # within this share of a settling time.
 RUSH_MEMORY = 16.0  # Settling times for which a rush is remembered.
-LARGE_STEP = 6.0  # Over the usual RMS step. A large step that reverses the one before is a shake,
-SHAKES = 3.0  # and more than so many within about SWING_STEPS are an oscillation.
+LARGE_STEP = 6.0  # A step of the correction is large at this many times its usual RMS step.
+SHAKES = 3.0  # More large steps that reverse, within about SWING_STEPS, are an oscillation.
 
 
 class Limits(Part):

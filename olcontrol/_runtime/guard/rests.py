@@ -21,13 +21,13 @@ from olcontrol._runtime.guard.window import BLOCKS, MODELLED, PAID, Window
 OUTSIDE, CHATTER, RESUMED, COSTLY, NO_SAMPLES, NO_GAIN, UNCHECKED = range(7, 14)
 SUDDEN, SHAKING, HARMFUL = 14, 15, 16
 
-CALM = 2.0  # The loop is calm while its cost is below this many times its mean.
-FALLING = 0.8  # The cost still falls if a span has less than this share of the one before.
-HELPED = 0.7  # A rest has helped if the cost ends below this share of its highest.
-LONGER = 4.0  # Each fault makes the wait so many times longer,
-MOST_FAULTS = 12.0  # up to this many.
-LONGEST_IDLE = 16.0  # Windows between two checks, or two tries where there is nothing to gain.
-WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, and worth a try.
+CALM = 2.0  # The loop is calm while its cost is below this many times its mean level.
+FALLING = 0.8  # In a rest, the cost still falls if a span has under this share of the one before.
+HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
+LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
+MOST_FAULTS = 12.0  # Faults are counted up to this number, so that the wait stays finite.
+LONGEST_IDLE = 16.0  # The most windows between two checks, or two tries with nothing to gain.
+WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, which is worth a try.
 
 
 class Guard(Part):

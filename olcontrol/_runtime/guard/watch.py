@@ -12,21 +12,34 @@ from olcontrol._runtime.guard.window import BLOCKS, CEILING, MEASURED, MODELLED,
 # What is watched besides the limits: nothing, the whole window, or every step as well.
 NOTHING, WINDOWS, STEPS = 0, 1, 2
 
-LATEST, LATEST_SHARE = 3.0, 0.05  # The last few costs: so many steps, or settling times if more.
-TRANSIENT = 4  # Settling times for which the cost of a jump counts as measured.
-NEW = 4  # Settling times at full strength for which a law is new.
-PINNED = 0.06  # After so many settling times at one limit the correction is not oscillating,
-PINNED_SWINGS = 0.5  # unless its fading count of swings is above this.
-SURE, PATIENCE = 0.7, 3.0  # Below this share of the measured level, a check waits so much longer.
-RARE = 1.0  # Rushes are rare if those that are remembered add up to so many settling times.
-# A rare rush is sudden if it uses this share of a limit, while the last few costs are over so many
-# times their recent mean, and over this share of the loop's own.
-SUDDEN_USE, SUDDEN_RISE, SUDDEN_COST = 0.5, 2.5, 0.03
-CATCHING_UP = 3  # Settling times after a rest, in which the correction may move quickly.
-HARMLESS, LASTING_SHAKES = 0.03, 16.0  # Below this share of the ceiling, it takes so many shakes.
-# With less than this share of the cost left, the model's levels may be too low, by up to so much.
-NEARLY_ALL, MOST_DOUBT = 0.02, 16.0
-REGROWTH = 0.00002  # Of the reach, in each step.
+LATEST = 3.0  # The latest cost is a mean over so many steps,
+LATEST_SHARE = 0.05  # or over this share of a settling time if that is longer.
+TRANSIENT = 4  # For so many settling times after a jump, its cost counts as the loop's own.
+NEW = 4  # A law counts as new for so many settling times at full strength.
+REGROWTH = 0.00002  # After harm, the correction regains this share of its limits in each step.
+
+# A correction that stays at one limit is meeting a large load, and is not oscillating.
+PINNED = 0.06  # It must stay there for this share of a settling time,
+PINNED_SWINGS = 0.5  # and its fading count of swings must be below this.
+
+# A check gives up the saving for a while, so it can wait if the saving is all but certain.
+SURE = 0.7  # The saving is all but certain if the cost is below this share of the measured level.
+SURE_WAIT = 3.0  # A check then waits so many times longer.
+
+# A rush is a large, quick move of the correction. One that meets a slew limit makes the error grow.
+RARE = 1.0  # Rushes are rare if the remembered ones add up to under so many settling times.
+SUDDEN_USE = 0.5  # A rare rush begins a rest if it uses this share of a limit,
+SUDDEN_RISE = 2.5  # while the latest cost is this many times its recent mean,
+SUDDEN_COST = 0.03  # and over this share of the cost of the loop alone.
+
+# A shake is a large step of the correction that reverses the one before.
+CATCHING_UP = 3  # For so many settling times after a rest, the error is large and shakes are usual.
+HARMLESS = 0.03  # They are harmless, too, while the cost is below this share of the ceiling.
+LASTING_SHAKES = 16.0  # In both cases it takes so many shakes to begin a rest.
+
+# The more of the cost is cancelled, the less the model knows of what the loop would cost alone.
+NEARLY_ALL = 0.02  # If less than this share of the cost is left, the model's levels are doubted,
+MOST_DOUBT = 16.0  # by up to this factor.
 
 
 @kernel
@@ -82,7 +95,7 @@ def _review(guard: Guard, watched: int) -> int:
         sure = paid < SURE * window.total(sums, MEASURED)
         # A check gives up the saving for a while, so the larger that may be, the longer it waits.
         price = window.expected(sums) / (paid + SMALLEST * SMALLEST)
-        windows = PATIENCE * price if sure else min(price, rests.LONGEST_IDLE)
+        windows = SURE_WAIT * price if sure else min(price, rests.LONGEST_IDLE)
         due = guard.timer >= max(windows, guard.checked) * steps and window.is_steady(sums)
         return rests.UNCHECKED if due else 0
     if paid > window.LOSS * window.expected(sums):

@@ -35,6 +35,15 @@ def design_fxlms(
     descend on the cost at the normalised step ``rate``, and lose the share ``leak`` at each step.
     Any ``signals`` are filtered too. They, ``sys``, ``base``, ``Q``, ``R`` and the ``plant``
     keywords (dt, u_min, u_max, du_max, delay) are `improve`'s.
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    improve : The same aim, with no rate to tune.
     """
     return FxLMSController(pose_loop(sys, base, Q, R, **plant), taps, rate, leak, signals)
 
@@ -44,6 +53,17 @@ def design_lqr(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> LQRControl
 
     ``sys``, ``Q``, ``R`` and the ``plant`` keywords (dt, E, u_min, u_max, du_max, delay) are
     `design`'s.
+
+    $$u_t = -K x_t$$
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design : LQR with the learned feed-forward.
     """
     return LQRController(pose(sys, Q, R, **plant))
 
@@ -51,10 +71,21 @@ def design_lqr(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> LQRControl
 def design_observer(
     sys: Any, Q: ArrayLike, R: ArrayLike, *, bandwidth: float, **plant: Any
 ) -> ObserverController:
-    """LQR with a disturbance observer.
+    r"""LQR with a disturbance observer.
 
     Each step the estimate moves the share ``bandwidth``, in (0, 1], of the way to the last
     disturbance. ``sys``, ``Q``, ``R`` and the ``plant`` keywords are `design`'s.
+
+    $$\hat w_t = \hat w_{t-1} + \mathrm{bandwidth} \, (w_{t-1} - \hat w_{t-1})$$
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design_mpc : The same estimate, planned within the limits.
     """
     return ObserverController(pose(sys, Q, R, **plant), bandwidth)
 
@@ -70,11 +101,22 @@ def design_truncated_dac(
     size: float = 1.0,
     **plant: Any,
 ) -> TruncatedDACController:
-    """The gradient perturbation controller of Agarwal et al. (2019).
+    r"""The gradient perturbation controller of Agarwal et al. (2019).
 
     It acts on the last ``lags`` disturbances, judges them by their effect over ``horizon`` steps,
     and descends at ``rate`` / sqrt(t). Lag i is kept within ``size`` kappa^4 rho^i. ``sys``, ``Q``,
     ``R`` and the ``plant`` keywords are `design`'s.
+
+    $$u_t = -K x_t + \sum_{s=1}^{\mathrm{lags}} M_s w_{t-s}$$
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design_paper : FTRL, with no truncation.
     """
     problem = pose(sys, Q, R, **plant)
     return TruncatedDACController(problem, problem.certificate(), lags, horizon, rate, size)
@@ -85,6 +127,15 @@ def design_h_infinity(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) -> Fix
 
     Its ``K`` is the gain, and the cost is at most its ``level`` squared times |d|^2. ``sys``,
     ``Q``, ``R`` and the ``plant`` keywords are `design`'s; without E, d enters every state.
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design_regret_optimal : The least worst-case regret instead.
     """
     return fixed.h_infinity(pose(sys, Q, R, **plant))
 
@@ -94,6 +145,15 @@ def design_regret_optimal(sys: Any, Q: ArrayLike, R: ArrayLike, **plant: Any) ->
 
     Its cost exceeds the clairvoyant's by at most its ``level`` times |d|^2. ``sys``, ``Q``, ``R``
     and the ``plant`` keywords are as in `design_h_infinity`.
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design_h_infinity : The least worst-case cost instead.
     """
     return fixed.regret_optimal(pose(sys, Q, R, **plant))
 
@@ -105,6 +165,15 @@ def design_lqr_disturbance_model(
 
     That has shape (q, T), with a signal for each column of E, or else for each state. ``sys``,
     ``Q``, ``R`` and the ``plant`` keywords are `design`'s.
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design : Learns the disturbance in the loop, with no record.
     """
     problem = pose(sys, Q, R, **plant)
     E = np.eye(problem.plant.n) if problem.plant.E is None else problem.plant.E
@@ -121,5 +190,14 @@ def design_mpc(
 
     Its forecast is the estimate of `design_observer` at this ``bandwidth``. ``sys``, ``Q``, ``R``
     and the ``plant`` keywords are `design`'s.
+
+    Returns
+    -------
+    Controller
+        It has the ``step`` and ``reset`` that `simulate` and `compare` need.
+
+    See Also
+    --------
+    design_observer : The same estimate, with no plan.
     """
     return MPCController(pose(sys, Q, R, **plant), bandwidth, horizon)

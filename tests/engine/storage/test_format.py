@@ -102,7 +102,7 @@ def test_the_limits_are_saved(tmp_path):
     assert_array_equal(loop.run(olcontrol.load(tmp_path / "saved")).u, loop.run(controller).u)
 
 
-def test_a_kill_in_mid_write_leaves_the_old_file(saved):
+def test_a_kill_in_mid_write_leaves_the_old_file_and_the_next_save_tidies_up(saved):
     before = saved.read_bytes()
     script = (
         "import os, sys, numpy, olcontrol\n"
@@ -112,6 +112,8 @@ def test_a_kill_in_mid_write_leaves_the_old_file(saved):
     )
     assert subprocess.run([sys.executable, "-c", script, saved]).returncode == 9
     assert saved.read_bytes() == before
+    olcontrol.load(saved).save(saved)
+    assert list(saved.parent.iterdir()) == [saved]
 
 
 @pytest.mark.parametrize(
