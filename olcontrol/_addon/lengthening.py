@@ -16,7 +16,9 @@ from olcontrol._addon.learned import Learned
 from olcontrol._checks import Array
 from olcontrol._forecast.regression import Regression
 
-GAIN = 0.05  # The share of the forecast's error that each lengthened kind must remove.
+# The share of the forecast's error that a longer memory of each kind must remove. The outputs and
+# inputs are fed back, and with more of them the law can cancel a zero that the fit has misplaced.
+GAINS = 0.2, 0.05, 0.2
 ROWS_EACH = 4  # The record must have so many rows for each coefficient that is tried.
 KEPT = 0.8  # The sums are made anew from the record, so it must have this share of its length.
 FOLD = 32  # Rows go to the two halves of the cross-validation in runs of this length.
@@ -107,9 +109,9 @@ def _best_lags(config: Config, known: Learned, seconds: float) -> tuple[int, ...
 
     def cost(lags: tuple[int, ...]) -> float:
         columns = np.r_[: config.features, config.features + np.flatnonzero(further(lags)[extra])]
-        lengthened = np.count_nonzero(np.subtract(lags, config.lags))
+        needed = np.prod(1 - np.array(GAINS) * np.not_equal(lags, config.lags))
         errors = _held_out_errors(halves, columns, config.forecast)
-        return float(prices @ errors) / (1 - GAIN) ** lengthened
+        return float(prices @ errors / needed)
 
     return min([config.lags, *candidates], key=cost)
 
