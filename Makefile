@@ -6,7 +6,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 SIMULATORS = rotorpy==3.0.0 motulator==0.5.0 jsbsim==1.3.3 tclab==1.0.0 pyserial==3.5 \
 	simple-pid==2.0.1 pyroomacoustics==0.11.0
 
-.PHONY: demo test test-slow lint reference
+.PHONY: demo test test-slow lint docs
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/attach_crane.py
@@ -24,8 +24,8 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-reference: $(VENV)/.base
-	$(BIN)/python docs/build_reference.py
+docs: $(VENV)/.development
+	$(BIN)/mkdocs build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -35,6 +35,6 @@ $(VENV)/.base: setup.cfg | $(BIN)/python
 	touch $@
 
 $(VENV)/.development: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test,lint,logs,mujoco,dask,examples]"
+	$(BIN)/python -m pip install -q -e ".[test,lint,docs,logs,mujoco,dask,examples]"
 	$(BIN)/python -m pip install -q --no-deps $(SIMULATORS)
 	touch $@ $(VENV)/.base

@@ -1,5 +1,6 @@
 """Run the examples, and the code and commands in the docs."""
 
+import json
 import re
 import runpy
 import shlex
@@ -70,6 +71,21 @@ def test_mujoco_quadrotor():
 def test_attach_crane():
     late = example("attach_crane")["late"]
     assert late["PID + attach"] < late["PID"] / 5
+
+
+def test_adaptive_optics(tmp_path):
+    late = example("adaptive_optics")["late"]
+    assert late["integrator + attach"] < 0.7 * late["integrator"]
+    assert (tmp_path / "out/optics.png").exists()
+
+
+def test_the_notebook():
+    cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))["cells"]
+    names = {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), names)
+    assert max(names["costs"]["FTRL"], names["costs"]["truncated DAC"]) < names["costs"]["LQR"] / 2
+    assert names["addon"].status.saving > 0.3
 
 
 def test_mujoco_arm():

@@ -2,21 +2,27 @@
 
 import ast
 import graphlib
+import importlib
 import inspect
 import re
-import runpy
 import subprocess
 import sys
 
 import pytest
 from helpers import ROOT
 
+import olcontrol
+
 LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_forecast", "_engine", "_addon"]
 LAYERS += ["controllers", "performative", "reporting", "identification", "evaluation"]
 LAYERS += ["firmware", "files", "cli"]
 ALONE = {"oco": set(), "linear": set(), "performative": {"oco"}}
 CONVENIENCES = {"law_bytes", "_firmware", "_form", "_precision", "_float_fault"}  # They export.
-REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
+PUBLIC = "controllers identification evaluation disturbances files linear oco dac performative"
+# Users receive these and never construct them.
+RESULTS = """AddOn AddOnStatus Channel IndependentAddOn FTRLController ImprovedController Account
+    IdentifiedModel PaperController Status Comparison Score Study Trajectory Model Record
+    Certificate Outcome Controller SolveError"""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "olcontrol").rglob("*.py")
@@ -54,23 +60,31 @@ def test_reporting_reads_no_private_attribute():
             assert not re.findall(r"(?<!olcontrol)\._[a-z]\w*", path.read_text()), name
 
 
+def public_names():
+    """Each public class, function and method, by name."""
+    found = {}
+    for module in (importlib.import_module(f"olcontrol.{name}") for name in PUBLIC.split()):
+        found |= {name: getattr(module, name) for name in module.__all__}
+    for name, item in list(found.items()):
+        for key, method in inspect.getmembers(item, inspect.isfunction):
+            if not key.startswith("_") and method.__module__.startswith("olcontrol"):
+                found[f"{name}.{key}"] = method
+    return found
+
+
 def test_every_public_argument_is_documented():
-    items = {name: item for _, name, item in REFERENCE["public_objects"]()}
-    public, missing = set(items.values()), []
-    for name, item in list(items.items()):
-        if inspect.isclass(item):
-            items |= {f"{name}.{key}": m for key, m in REFERENCE["members"](item, public)}
-    for name, item in items.items():
-        if REFERENCE["is_called"](name, item):
-            words = re.findall(r"\w+", inspect.getdoc(item))
-            missing += [
-                (name, p.name) for p in REFERENCE["parameters"](item) if p.name not in words
-            ]
+    missing = []
+    for name, item in public_names().items():
+        if name not in RESULTS.split() and not inspect.isabstract(item):
+            words = ["self", *re.findall(r"\w+", inspect.getdoc(item))]
+            missing += [(name, p) for p in inspect.signature(item).parameters if p not in words]
     assert not missing
 
 
-def test_the_reference_is_current():
-    assert (ROOT / "docs" / "reference.md").read_text() == REFERENCE["build"](), "make reference"
+def test_each_main_function_says_what_it_returns_and_where_else_to_look():
+    functions = filter(inspect.isfunction, (getattr(olcontrol, name) for name in olcontrol.__all__))
+    for function in functions:
+        assert re.search("Returns\n-+\n.*See Also\n-+\n", inspect.getdoc(function), re.S), function
 
 
 def test_with_nowhere_to_cache_it_still_runs_and_says_that_it_compiles():

@@ -1,6 +1,6 @@
 """How kernels are compiled and cached. With NUMBA_DISABLE_JIT=1 they run as plain Python.
 
-A kernel keeps to the subset of Python that docs/architecture.md describes. `lowering` writes it as
+A kernel keeps to the subset of Python that docs/development.md describes. `lowering` writes it as
 LLVM, and Numba optimises that, caches it and calls it.
 """
 

@@ -1,4 +1,4 @@
-"""A frozen law as bytes, for a chip that is running. docs/formats.md gives the layout."""
+"""A frozen law as bytes, for a chip that is running. docs/saved-files.md gives the layout."""
 
 from __future__ import annotations
 

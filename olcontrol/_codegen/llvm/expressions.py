@@ -32,7 +32,7 @@ def refuse(node: ast.AST, kernel: Any) -> Any:
     """Stop at what neither LLVM nor C is written for."""
     raise NotImplementedError(
         f"`{ast.unparse(node)}` in {kernel.__name__} is outside the subset of Python that "
-        "kernels keep to; see docs/architecture.md."
+        "kernels keep to; see docs/development.md."
     )
 
 

@@ -1,6 +1,6 @@
 """Bound the cost by bookkeeping, against the base on every plant that has a shadow.
 
-docs/safety.md states the bound and proves it.
+docs/bound.md states the bound and proves it.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The saved controller: an .npz archive of plain arrays, described in docs/formats.md."""
+"""The saved controller: an .npz archive of plain arrays, described in docs/saved-files.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The theorem of docs/safety.md, against plain simulations and adversaries that watch the input."""
+"""The theorem of docs/bound.md, against plain simulations and adversaries that watch the input."""
 
 import warnings
 from dataclasses import dataclass
