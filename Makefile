@@ -25,7 +25,7 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 
 docs: $(VENV)/.development
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -34,7 +34,8 @@ def on_page_content(page_html, **_):
     """Browsers typeset MathML themselves, so the site needs no script from elsewhere."""
 
     def typeset(found):
-        display = "block" if found[1] == "div" else "inline"
-        return convert(html.unescape(found[2]), display=display)
+        if found[1] == "div":
+            return f"<p>{convert(html.unescape(found[2]), display='block')}</p>"
+        return convert(html.unescape(found[2]))
 
     return EQUATION.sub(typeset, page_html)
