@@ -72,6 +72,7 @@ class Learned:
     steered: int = 0  # and samples of steering since then.
     restarts: int = 0
     strikes: int = 0
+    drift: float = 0.0  # How far the last batch moved the fit. It is about 1 if nothing changes.
     failed: bool = False  # Whether the last solve did.
 
     @classmethod

@@ -18,6 +18,7 @@ from olcontrol._runtime.controller import LOG
 # The least length of a batch grows from the first of these to the second with the measurement.
 FIRST_BATCH, STEADY_BATCH = 16, 128
 FEATURES_EACH = 8  # A batch has at least one sample for so many coefficients.
+DRIFTING = 4.0  # Batches shrink if one moves the fit this many times more than chance would.
 _SIZED_BY_THE_MEMORY = ("K", "x", "effect", "samples.theta", "recorder.first")
 
 
@@ -77,6 +78,8 @@ class Learner:
             self._move_to(solved.config, solved.parts)
         parts, known = self.parts, solved.known
         self.known, parts.dither.size, parts.dither.reversal = known, known.dither, known.reversal
+        if known.drift > DRIFTING:
+            parts.recorder.unchanged /= known.drift**0.5
         if solved.forecast is not None and known.restarts == parts.phases.restarts:
             parts.samples.theta, parts.K = solved.forecast, known.K
             parts.harmonics.table, parts.line.K = known.table, known.K_delay

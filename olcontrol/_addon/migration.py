@@ -39,7 +39,7 @@ _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 _NEW = {
     "state": "guard. line. tally. recorder. effect waited samples.least phases.heard",
     "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
-    "memory_search reversal trust base_cost sensitivity_factor radius strikes",
+    "memory_search drift reversal trust base_cost sensitivity_factor radius strikes",
     "batch": "follows strikes",
 }
 _ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}

@@ -7,7 +7,7 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
 
 ROWS = 2048  # The most samples in a batch.
-NEW = 0.2  # A batch ends when it holds this share of the samples since anything last changed.
+NEW = 0.1  # A batch ends when it holds this share of the samples since anything last changed.
 KEPT = 0.5  # After an event of the guard, this share of those samples still counts.
 RECENT, USUAL = 32.0, 512.0  # Samples in the two means of the forecast's squared error.
 RISE, FALL = 3.0, 0.1  # That error has jumped if the first is past these multiples of the second.

@@ -13,6 +13,7 @@ from olcontrol._addon.learned import Batch, Learned, damped_forecast
 from olcontrol._addon.phases import MEASURING, STEERING
 from olcontrol._addon.state import AddOnState
 from olcontrol._checks import Array
+from olcontrol._forecast.regression import Fit
 
 SEARCH_AGAIN = 0.25  # A dead time is looked for whenever this share of all the samples is new.
 GENTLER = 4.0  # After each sign of harm, steps of the correction are charged so many times more.
@@ -56,10 +57,22 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     acting = batch.phase in (MEASURING, STEERING)
     if acting:
         config, known = lengthening.lengthened(config, known, seconds)
+    last = known.theta
     fit, known = prior.fitted(config, replace(known, base_cost=batch.base_cost))
+    known = replace(known, drift=_drift(known, fit, last, len(batch.record)))
     if acting or (known.trust > 0 and known.progress < 1):
         known = measuring.with_evidence(config, known, fit, batch)
     return config, law.with_law(config, known, fit, batch) if known.progress >= 1 else known
+
+
+def _drift(known: Learned, fit: Fit, last: Array, rows: int) -> float:
+    """The squared change in the forecast, over what so many new rows would cause by chance."""
+    if last.shape != fit.theta.shape:  # The memory has grown.
+        return 1.0
+    change = fit.theta - last * fit.scale
+    moved = known.noise_weights @ np.sum(change @ fit.moments * change, axis=1)
+    chance = known.noise_weights @ fit.noise * change.shape[1] * rows / known.sums.count**2
+    return float(moved / (chance + 1e-250))
 
 
 def _gentler(known: Learned, strikes: int) -> Learned:

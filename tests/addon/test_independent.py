@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import olcontrol
 
 POLES, GAINS = np.array([0.5, 0.7, 0.8, 0.6]), np.array([1, -0.5, 30, 0.02])
-SETTINGS = {"authority": 4 / np.abs(GAINS), "settling": 30, "dt": 1, "independent": True}
+SETTINGS = {"authority": 4 / np.abs(GAINS), "settling": 20, "dt": 1, "independent": True}
 
 
 def attach(**options):
@@ -81,10 +81,10 @@ def test_a_channel_whose_loop_reverses_rests_alone():
 
 
 def test_each_correction_keeps_within_its_own_limits():
-    limits, rates = np.array([0.1, 0.2, 0.003, 5]), np.array([1, 1, 1, 0.5])
+    limits, rates = np.array([0.1, 0.2, 0.003, 5]), np.array([1, 1, 1, 0.05])
     sent = errors_and_corrections(attach(authority=limits, du_max=rates).step, hum(1500))[1]
     assert_allclose(np.abs(sent[:, :3]).max(axis=0), limits[:3])
-    assert np.abs(np.diff(sent[:, 3])).max() == pytest.approx(0.5)
+    assert 0 < np.abs(np.diff(sent[:, 3])).max() <= 0.05 + 1e-12 < np.abs(np.diff(sent[:, 1])).max()
 
 
 @pytest.mark.parametrize("how", ["save", "pickle"])

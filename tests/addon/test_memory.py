@@ -9,7 +9,7 @@ from olcontrol._addon import solve, work
 
 
 def attach(**options):
-    return olcontrol.attach(1, 1, **{"authority": 20, "settling": 30, "dt": 1} | options)
+    return olcontrol.attach(1, 1, **{"authority": 20, "settling": 20, "dt": 1} | options)
 
 
 def late_share(addon, d, signals=None):
@@ -98,7 +98,7 @@ def test_batches_grow_until_the_forecast_fails(seed, solves):
 
 
 def test_a_fast_loop_is_solved_less_often_and_the_load_is_reported(solves):
-    slow, fast = attach(lags=60), attach(lags=60, settling=0.015, dt=0.0005)
+    slow, fast = attach(lags=60), attach(lags=60, settling=0.01, dt=0.0005)
     late_share(slow, tone(1000, 0))
     often = len(solves)
     solves.clear()
