@@ -70,6 +70,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         known = replace(known, progress=min(progress, 1.0 if shown.any() else 0.99))
     wanted = np.where(sent > 0, wanted, known.dither)
     largest = dither.largest(config, np.where(tried > WEAK_TRY * pace, HARDER, 1))
+    largest = largest / np.sqrt(known.rate_factor)  # After a sign of harm it is gentler too.
     sizes = np.where(
         was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest, sent)
     )

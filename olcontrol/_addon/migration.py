@@ -24,6 +24,7 @@ _MOVED = {
     "guard.levels.peak": "phases.peak",
     "guard.levels.heard": "phases.alone_count",
     "guard.levels.latest": "phases.alone",
+    "phases.heard": "phases.alone",
     "guard.rests": "phases.rests",
     "guard.cost": "phases.cost",
     "guard.modelled": "phases.alone",
@@ -37,7 +38,7 @@ _RENAMED = {
 _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 # What version 6 lacks, and so starts as in a new add-on. Any other key that is missing is damage.
 _NEW = {
-    "state": "guard. line. tally. recorder. effect waited samples.least phases.heard",
+    "state": "guard. line. tally. recorder. effect waited samples.least",
     "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
     "memory_search drift reversal trust base_cost sensitivity_factor radius strikes",
     "batch": "follows strikes",

@@ -65,4 +65,5 @@ def advance(phases: Phases, guard: Guard, cost: float, event: int, learning: boo
             phases.restarts += 1
             guard.limits.authority_share = 1.0  # The next law is made gentler instead.
         phases.cost = guard.cost
+        phases.heard = max(phases.heard, guard.span_cost)
         enter(phases, STEERING if phases.measured else MEASURING)

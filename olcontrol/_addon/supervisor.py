@@ -9,6 +9,7 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._forecast.memory import push
 from olcontrol._runtime.guard import levels, limits, rests, watch, window
 
+UPSET = 16.0  # A large dither rests if the cost reaches this many times that of the loop alone.
 DYING = 8.0  # A disturbance dies away if its cost falls by this factor within the window.
 
 
@@ -30,6 +31,15 @@ def _cost_alone(s: AddOnState) -> float:
 
 
 @kernel
+def _is_upset(s: AddOnState) -> bool:
+    """Whether a large dither may have thrown the loop into swings, as against a slew limit."""
+    large = False
+    for j in range(s.m):
+        large = large or s.dither.size[j] * s.phases.pace > s.guard.limits.authority[j]
+    return large and s.guard.cost > UPSET * s.phases.heard
+
+
+@kernel
 def run_guard(s: AddOnState) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     error = s.samples.z[: s.p]
@@ -38,6 +48,8 @@ def run_guard(s: AddOnState) -> int:
     alarm = 0
     if s.phases.phase == phases.STEERING and watch.is_sudden(s.guard):
         alarm = rests.SUDDEN
+    if s.learns and s.phases.phase == phases.MEASURING and _is_upset(s):
+        alarm = rests.COSTLY
     if limits.is_outside(s.guard.limits, error):
         alarm = rests.OUTSIDE
     if s.samples.gap > s.samples.longest_gap:
