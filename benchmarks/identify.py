@@ -1,11 +1,16 @@
-"""Fits on measured records; and from a dithered log to a controller, on loops and random plants."""
+"""Fits on measured records; and from a dithered log to a controller, on loops and random plants.
 
+python benchmarks/identify.py [fits | loops | plants]
+"""
+
+import sys
 import warnings
+from itertools import product
 
 import control
 import numpy as np
 import pandas as pd
-from common import SHARED, require_data, table
+from common import SHARED, in_parallel, require_data, table
 from loops import LOOPS, load_loop, random_loop
 
 import olcontrol
@@ -31,19 +36,17 @@ def measured(name):
     return [name, model.order, f"{100 * fits.mean():.1f}", PEERS[name]]
 
 
-def shares(loop, seeds=(0,), gaussian=False):
-    """Of the base's cost: with the model identified under each dither, then with the true one."""
-    costs = [cost_from_log(loop, seed, gaussian) for seed in seeds] + [
-        loop.costs(loop.improve()).sum()
-    ]
+def shares(loop, gaussian=False):
+    """Of the base's cost: with the identified model, and with the true one."""
+    costs = cost_from_log(loop, gaussian), loop.costs(loop.improve()).sum()
     return np.array(costs) / loop.base_costs().sum()
 
 
-def cost_from_log(loop, seed, gaussian):
+def cost_from_log(loop, gaussian):
     """NaN if the log or its model is refused."""
-    dither = loop.dither(seed)
+    dither = loop.dither(0)
     if gaussian:
-        dither = np.abs(dither) * np.random.default_rng(seed).standard_normal(dither.shape)
+        dither = np.abs(dither) * np.random.default_rng(0).standard_normal(dither.shape)
     logged = loop.logged(dither)
     try:
         model = olcontrol.identify(*logged, loop.sys.dt, progress=False)
@@ -53,9 +56,25 @@ def cost_from_log(loop, seed, gaussian):
         return np.nan
 
 
+def both_ways(name, seed):
+    """Of the base's cost, from one log: with `improve`, and with an add-on that starts from it."""
+    loop = load_loop(name)
+    u, y = loop.logged(loop.dither(seed))
+    model = olcontrol.identify(u, y, dt := loop.sys.dt, progress=False)
+    improved = olcontrol.improve(model.sys, loop.base, loop.Q, loop.R, variants=model.variants)
+    closed = model.sys if loop.base is None else control.feedback(model.sys, loop.base)
+    steps = np.clip(-4 / np.log(np.abs(closed.poles()).max()), 10, 4999)
+    given = {"authority": 3 * np.abs(u - u.mean(axis=0)).max(axis=0), "settling": steps * dt}
+    given |= {"dt": dt, "Q": loop.Q, "R": loop.R, "model": closed, "realtime": False}
+    addon, base = olcontrol.attach(y.shape[1], u.shape[1], **given), loop.alone()
+    attached = loop.stage_costs(*loop.by_hand(lambda t, y: base(y) + addon.step(y)))
+    return np.array([loop.costs(improved).sum(), attached.sum()]) / loop.base_costs().sum()
+
+
 def on_loop(name):
-    *own, known = shares(load_loop(name), DITHERS)
-    return [name, np.median(own), np.max(own), known]
+    loop, found = load_loop(name), in_parallel(both_ways, product([name], DITHERS))
+    known = loop.costs(loop.improve()).sum() / loop.base_costs().sum()
+    return [name, *np.percentile(list(found), [50, 100], axis=0).T.ravel(), known]
 
 
 def on_random_plants():
@@ -70,14 +89,23 @@ def on_random_plants():
         yield [name, len(each), len(each) - len(ran), np.median(ran), ran.max(), *above]
 
 
-def main():
+def fits():
     require_data()
-    warnings.simplefilter("ignore")
     table(["record", "order", "our fit", "the peer's"], map(measured, PEERS))
-    table(["loop", "from a log: median", "worst", "with the true model"], map(on_loop, LOOPS))
+
+
+def loops():
+    require_data()
+    header = ["loop", "improve: median", "worst", "attach: median", "worst", "the true model"]
+    table(header, map(on_loop, LOOPS))
+
+
+def plants():
     header = ["refused", "median", "worst", "above 1.01", "above 1.1", "above 2"]
     table(["random plants", "count", *header], on_random_plants())
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:] or ["fits", "loops", "plants"]:
+        globals()[name]()

@@ -34,6 +34,7 @@ def test_design_script():
     assert example("design_script")["controller"].status.saving > 0.5
 
 
+@pytest.mark.slow
 def test_benchmark_lqr():
     result = example("benchmark_lqr")["result"]
     assert result["ftrl"].cost < result["pid"].cost < result["lqr"].cost

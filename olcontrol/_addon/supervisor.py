@@ -9,7 +9,7 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._forecast.memory import push
 from olcontrol._runtime.guard import levels, limits, rests, watch, window
 
-UPSET = 16.0  # A large dither rests if the cost reaches this many times that of the loop alone.
+UPSET = 100.0  # A large dither rests if the cost reaches this many times that of the loop alone.
 DYING = 8.0  # A disturbance dies away if its cost falls by this factor within the window.
 
 

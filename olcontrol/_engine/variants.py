@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from olcontrol import _checks
 from olcontrol._runtime.callable_base.analysis import (
     linear_approximation,
     stabilises,
@@ -54,11 +53,7 @@ def checked_variants(problem: Problem, variants: Any) -> dict[str, Variant]:
                 f"The variant {name} has {variant.m} inputs and {variant.p} outputs; give it "
                 f"{plant.m} and {plant.p}, like the model."
             )
-        weight = _checks.positive(getattr(sys, "weight", 1.0), f"The weight of the variant {name}")
-        marks: dict[str, Any] = {
-            "weight": weight,
-            "required": bool(getattr(sys, "required", False)),
-        }
+        marks: dict[str, Any] = {"required": bool(getattr(sys, "required", False))}
         found[name] = Variant(**vars(variant) | marks)
     return found
 

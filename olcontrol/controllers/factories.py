@@ -187,8 +187,7 @@ def design(
     variants : list or dict of plants, optional
         What the real plant might be instead. The learner holds back where they disagree, and while
         no limit acts its cost is bounded on each. One that the base does not stabilise is left out,
-        with a warning. A variant may have the attribute ``weight``, a factor on how much the
-        learner holds back for it, and ``required``, which turns that warning into an error.
+        with a warning. That is an error if `identify` has set its attribute ``required``.
     signals : int
         How many measured values `step` is given that may tell of the disturbance.
     lags : int, optional

@@ -130,10 +130,9 @@ def read_variants(
         try:
             variant = checked_plant(A, B, None, period, plant.dt)
             variant = as_measured_plant(replace(variant, C=None if plant.C is None else C))
-            weight = _checks.positive(variables.get(f"{owner}.weight", 1.0), "weight")
             # The files of version 0.1 mark a required variant by the end of its name.
             required = bool(variables.get(f"{owner}.required", name.endswith(", required")))
-            found[name] = Variant(**vars(variant), weight=weight, required=required)
+            found[name] = Variant(**vars(variant), required=required)
         except ValueError as error:
             raise ValueError(f"{picker.path}, in the variant {name}: {error}") from None
     if found:

@@ -25,9 +25,6 @@ from olcontrol.reporting import identification as report
 
 _STAGES = 20  # About so many, for the progress bar.
 MOST_ORDER = 100
-# The learner makes up for most of an error in the model. So a hidden response, which is the worst
-# that the log allows, is charged only as much as it takes to keep the learned law stable on it.
-HIDDEN_WEIGHT = 0.1
 AGREED = 0.5  # Of the model's gain.
 _INEXACT = (
     "The log does not show your controller exactly, so the variants may not keep the learner safe. "
@@ -183,8 +180,8 @@ def _identified(
     best, (measured, simulated) = found.best, found.held_out
     sys = system("identified", best.plant(m))
     variants = [system(name, plant) for name, plant in found.variants.items()]
-    for each in (each for each in variants if each.name.startswith(HIDDEN)):
-        each.weight, each.required = (1.0, True) if inexact else (HIDDEN_WEIGHT, False)
+    for each in variants:
+        each.required = bool(inexact and each.name.startswith(HIDDEN))
     errors = np.linalg.norm(measured - simulated, axis=0) / np.linalg.norm(measured, axis=0)
     fit, size = float(100 * (1 - errors.mean())), len(best.theta.A)
     notes = [

@@ -71,7 +71,6 @@ class Plant:
 class Variant(Plant):
     """A plant that the real one might be."""
 
-    weight: float = 1.0  # Of its term in the robustness penalty.
     required: bool = False  # If so, a base that does not stabilise it is refused.
 
 

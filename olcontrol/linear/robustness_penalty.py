@@ -18,7 +18,7 @@ from olcontrol.linear.base_controller import (
 )
 from olcontrol.linear.lqr import Regulator, solve_lqr
 from olcontrol.linear.outputs import frequency_response
-from olcontrol.linear.plant import Plant, Variant
+from olcontrol.linear.plant import Plant
 
 MOST_STATES = 60
 OFFSET_STEPS = 300.0  # Over about so many steps, an offset that v has made is taken back.
@@ -133,9 +133,9 @@ def _gain_error(regulator: Regulator, Q: Array, variant: Plant) -> Array:
 
 
 def variants_term(
-    regulator: Regulator, Q: Array, delay: int, law: LinearController, variants: Sequence[Variant]
+    regulator: Regulator, Q: Array, delay: int, law: LinearController, variants: Sequence[Plant]
 ) -> Filter:
-    """The weighted mean square over the variants of what v changes in (Q^1/2 y_0, R^1/2 u_0).
+    """The mean square over the variants of what v changes in (Q^1/2 y_0, R^1/2 u_0).
 
     A wrong gain leaves the phase right, and the learner makes up for it. So a variant is charged
     for the rest of its error only, if the base holds it without that gain.
@@ -152,8 +152,7 @@ def variants_term(
         entries.append(np.pad(B, ((0, len(law.A)), (0, 0))))
         y = np.hstack([-C0, C, np.zeros((len(C), len(law.A)))])
         u = law.D @ y + np.pad(law.C, ((0, 0), (late.plant.n + len(A), 0)))
-        weighted = np.vstack([root(Q) @ y[:p], root(regulator.R) @ u])
-        weighted /= np.sqrt(len(variants) / variant.weight)
+        weighted = np.vstack([root(Q) @ y[:p], root(regulator.R) @ u]) / np.sqrt(len(variants))
         shared.append(weighted[:, : late.plant.n])
         outputs.append(weighted[:, late.plant.n :])
     A = block_diag(late.F, *loops)

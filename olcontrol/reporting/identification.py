@@ -51,9 +51,7 @@ def save(model: Model, held_out: Array, directory: Path, context: Sequence[str])
     """Write `OUTPUTS` into ``directory``, and return the path of the model file."""
 
     def matrices(sys: Any) -> dict[str, Any]:
-        marks = {
-            key: getattr(sys, key) for key in ("name", "weight", "required") if hasattr(sys, key)
-        }
+        marks = {key: getattr(sys, key) for key in ("name", "required") if hasattr(sys, key)}
         return marks | {key: getattr(sys, key).tolist() for key in "ABC"}
 
     directory.mkdir(parents=True, exist_ok=True)

@@ -8,6 +8,7 @@ from plain_loops import no_correction, noise, power, spindle, swell
 
 import olcontrol
 
+pytestmark = pytest.mark.slow
 z = control.tf([1, 0], 1, 1)
 SPINDLE = control.feedback(0.1 / (z - 1), 2.8 + 0.25 * z / (z - 1))
 SEEDS = range(4)
@@ -46,7 +47,6 @@ def test_a_rough_model_pays_sooner_than_none(gain):
     assert told < 0.5 * untold
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("model", [-SPINDLE, 5 * SPINDLE, SPINDLE / z**8, SPINDLE / z**35])
 def test_a_wrong_model_is_learned_away(model, seed):

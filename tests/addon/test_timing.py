@@ -14,6 +14,8 @@ from plain_loops import attach_to_spindle, no_correction, noise, power, spindle,
 import olcontrol
 from olcontrol._addon import dead_time
 
+pytestmark = pytest.mark.slow
+
 
 def hum(steps, seed):
     return np.sin(0.12 * np.arange(steps)) + 0.1 * noise(steps, seed)

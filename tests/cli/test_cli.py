@@ -47,6 +47,7 @@ def costs(output):
     return {name: row["cost"] for name, row in json.loads(output[1])["controllers"].items()}
 
 
+@pytest.mark.slow
 def test_the_demo(run):
     status, out, err = run("compare")
     assert status == 0

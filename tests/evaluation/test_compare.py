@@ -52,6 +52,7 @@ def result():
 
 
 @pytest.mark.parametrize(("name", "row"), list(zip(CASES, PUBLISHED, strict=True)))
+@pytest.mark.slow
 def test_matches_the_reference_table(name, row):
     found = compare(load_case(name))
     assert found["lqr"].cost == pytest.approx(row[0], rel=1e-5)

@@ -41,6 +41,7 @@ def test_results_do_not_depend_on_the_executor():
             )
 
 
+@pytest.mark.slow
 def test_runs_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     options = {

@@ -79,5 +79,8 @@ def test_a_faint_gaussian_dither_is_not_taken_for_a_sweep():
     loop = servo()
     loop.d = 30 * disturbances.coloured(2000).T
     model = olcontrol.identify(*loop.logged(disturbances.white(2000, seed=5)), 0.1)
-    assert model.variants[-1].name == "hidden response to u[0], required"
+    assert (model.variants[-1].name, model.variants[-1].required) == (
+        "hidden response to u[0]",
+        True,
+    )
     assert model.sys(np.exp(0.3j)) == pytest.approx(loop.sys(np.exp(0.3j)), rel=0.3)

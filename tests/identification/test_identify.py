@@ -38,6 +38,7 @@ def logged(loop, size, seed=0, rows=4000):
 
 @settings(max_examples=8)
 @given(seeds)
+@pytest.mark.slow
 def test_several_signals_with_offsets_in_any_units(seed):
     rng = np.random.default_rng(seed)
     turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]

@@ -15,6 +15,7 @@ from olcontrol.identification.noise_model import in_time
 from olcontrol.identification.parametrisation import Parametrisation
 from olcontrol.identification.prepared_log import Candidate, Log
 
+pytestmark = pytest.mark.slow
 pytestmark = pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant")
 
 ROWS, LAGS = 4000, 20
@@ -88,7 +89,6 @@ def test_a_surrogate_is_the_input_that_the_loop_would_have_had_under_a_shifted_d
 # The seeds below are single plants on which a fault was found, kept as regression tests. They show
 # nothing of other plants: benchmarks/identify.py has the rates over a range of seeds.
 @pytest.mark.parametrize("seed", [279, 425, 617, 975])
-@pytest.mark.slow
 def test_a_slow_mode_that_the_initial_estimate_lacks_joins_the_model(seed):
     """Without it, each of these plants costs more than under its base."""
     model = identified(loop := random_loop(seed))
@@ -101,7 +101,6 @@ MISSED = pytest.mark.xfail(reason="The model lacks a sharp mode, and costs 1.10 
 
 
 @pytest.mark.parametrize("seed", [57, 167, pytest.param(785, marks=MISSED)])
-@pytest.mark.slow
 def test_learning_pays_where_the_log_leaves_the_modes_in_doubt(seed):
     """A few rows more or less change which modes these models get."""
     loop = random_loop(seed)
@@ -123,7 +122,6 @@ def test_the_learner_keeps_off_a_sharp_mode_that_the_log_does_not_show(seed):
 
 
 @pytest.mark.parametrize("seed", [373, 717])
-@pytest.mark.slow
 def test_two_outputs_with_one_source_of_noise(seed):
     model, z = identified(loop := random_loop(seed)), np.exp(1j * np.geomspace(0.3, 3, 6))
     assert np.linalg.norm(model.sys(z) - loop.sys(z)) < 0.05 * np.linalg.norm(loop.sys(z))
@@ -141,7 +139,6 @@ def test_a_dozen_tones_under_feedback_are_no_modes_of_the_model():
     assert model.order == loop.sys.nstates
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seed", "most"), [("steering_mirror", 1005, 0.5), ("keck_tiptilt", 1003, 0.985)]
 )

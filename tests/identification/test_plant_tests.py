@@ -13,6 +13,7 @@ from olcontrol.cli import main
 from olcontrol.disturbances import dither
 from olcontrol.files import read_model
 
+pytestmark = pytest.mark.slow
 SLOW = control.tf(2, np.polymul([90, 1], [15, 1])).sample(1)
 
 
@@ -91,12 +92,12 @@ def test_a_variant_that_the_log_requires_is_never_left_out():
 
 
 @pytest.mark.parametrize("mark", [{"required": True}, {"name": "hidden response, required"}])
-def test_a_model_file_keeps_the_marks_of_its_variants(mark, tmp_path):
-    variants = [{"name": "light", "A": [[0.4]], "weight": 0.1}, {"A": [[0.6]]} | mark]
+def test_a_model_file_says_which_variants_are_required(mark, tmp_path):
+    variants = [{"name": "light", "A": [[0.4]]}, {"A": [[0.6]]} | mark]
     model = {"A": [[0.5]], "B": [[1]], "dt": 1, "variants": variants}
     (tmp_path / "model.json").write_text(json.dumps(model))
     found = read_model(tmp_path / "model.json").variants.values()
-    assert [(each.weight, each.required) for each in found] == [(0.1, False), (1, True)]
+    assert [each.required for each in found] == [False, True]
 
 
 def test_too_many_signals_are_refused_at_once():

@@ -21,6 +21,7 @@ from random_loops import closed
 
 import olcontrol
 
+pytestmark = pytest.mark.slow
 s = control.tf("s")
 over_seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -149,7 +150,6 @@ def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
     assert power(errors, 24_000) < 0.05 * power(alone, 24_000)
 
 
-@pytest.mark.slow
 @pytest.mark.xfail(strict=True, reason="A mode can still grow unseen. See Limits in the README.")
 def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
     for seed in range(2000, 2020):

@@ -10,6 +10,7 @@ from helpers import recent_saving
 from mishaps import detuned, faulty, overlooked
 from plain_loops import attach_to_spindle, no_correction, spindle, swell
 
+pytestmark = pytest.mark.slow
 STEPS = 6000
 KINDS = ("stays", "stops", "changes", "starts with a transient")
 
