@@ -34,5 +34,7 @@ def fitted(config: Config, known: Learned) -> tuple[Fit, Learned]:
         freedom = memory.features - memory.starts[config.forecast]
         contradicted = worse.max() > freedom + CONTRADICTED * np.sqrt(2 * freedom)
         if contradicted and known.measured > 0:  # The inputs must have acted.
+            # The model is to blame for any harm so far, so the law need not stay so gentle.
+            known = replace(known, rate_factor=max(known.rate_factor / DOUBT, 1.0))
             trust /= DOUBT
     return fit, replace(known, sums=sums, theta=fit.theta / fit.scale, trust=trust)
