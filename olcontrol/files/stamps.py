@@ -136,8 +136,10 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
             table.notes.append(
                 f"By its size, {table.name(column)!r} is a date in days; if not, pass --record-dt."
             )
-            return np.round(86400 * (time - time[0]), 0 if usual_step(time) > 1e-4 else 3)
-        if not dt and usual_step(time) in (0.125, 0.25, 0.5, 1):
+            return np.round(
+                86400 * (time - time[0]), 0 if usual_step(np.unique(time)) > 1e-4 else 3
+            )
+        if not dt and usual_step(np.unique(time)) in (0.125, 0.25, 0.5, 1):
             table.notes.append(
                 f"{table.name(column)!r} was read as seconds. If it holds a spreadsheet's days, "
                 "pass --record-dt."
@@ -152,7 +154,7 @@ def _in_seconds(table: Table, column: int, dt: float | None) -> Array:
 
 def _are_days(time: Array, dated: bool, dt: float | None) -> bool:
     """Whether the step, as days, is nearer the model's; or with no model, is a logger's usual."""
-    step = usual_step(time)
+    step = usual_step(np.unique(time))
     if dt:
         return 0 < step < dt / 86400**0.5
     usual = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30, 60]) / 86400
@@ -161,7 +163,7 @@ def _are_days(time: Array, dated: bool, dt: float | None) -> bool:
 
 def _unit_by_size(time: Array, stamp: bool, dt: float | None) -> str:
     """A unit below the second, if the numbers call for one."""
-    step = usual_step(time)
+    step = usual_step(np.unique(time))
     whole = step >= 1 and bool((time == time.round()).all())
     for unit, size in _SMALL_UNITS.items():
         if 5e8 < time[0] * size < 5e9 and not (whole and dt and step * size > 30 * dt):

@@ -90,3 +90,17 @@ def test_tags_under_any_heading_are_read_when_named_and_never_mixed(saved):
     assert [each.name for each in survey(path)[0]] == ["OP", "PV"]
     with pytest.raises(ValueError, match=r"may have a row for each tag.*'what'.*--columns"):
         read_record(path, resample=True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times"), [("Time", 45366.5 + 2 * K / 86400), ("timestamp", 10**9 + 2_000_000 * K)]
+)
+def test_the_unit_of_time_is_found_although_each_time_repeats(heading, times, saved):
+    rows = {
+        heading: np.repeat(times, 2),
+        "Tag": ["PV", "OP"] * len(K),
+        "Value": np.c_[PV, OP].ravel(),
+    }
+    record = read_record(saved(pd.DataFrame(rows)), columns=["PV", "OP"])
+    assert record.dt == pytest.approx(2)
+    assert_allclose(record.values, [PV, OP])
