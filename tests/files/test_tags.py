@@ -93,7 +93,7 @@ def test_tags_under_any_heading_are_read_when_named_and_never_mixed(saved):
 
 
 @pytest.mark.parametrize(
-    ("heading", "times"), [("Time", 45366.5 + 2 * K / 86400), ("timestamp", 10**9 + 2_000_000 * K)]
+    ("heading", "times"), [("Time", 45366.5 + 2 * K / 86400), ("timestamp", 17 * 10**11 + 2000 * K)]
 )
 def test_the_unit_of_time_is_found_although_each_time_repeats(heading, times, saved):
     rows = {
