@@ -72,9 +72,10 @@ def both_ways(name, seed):
 
 
 def on_loop(name):
-    loop, found = load_loop(name), in_parallel(both_ways, product([name], DITHERS))
+    loop = load_loop(name)
+    improved, attached = np.transpose(in_parallel(both_ways, product([name], DITHERS)))
     known = loop.costs(loop.improve()).sum() / loop.base_costs().sum()
-    return [name, *np.percentile(list(found), [50, 100], axis=0).T.ravel(), known]
+    return [name, np.median(improved), improved.max(), attached[0], known]
 
 
 def on_random_plants():
@@ -96,7 +97,7 @@ def fits():
 
 def loops():
     require_data()
-    header = ["loop", "improve: median", "worst", "attach: median", "worst", "the true model"]
+    header = ["loop", "improve: median", "worst", "attach, first log", "the true model"]
     table(header, map(on_loop, LOOPS))
 
 

@@ -8,7 +8,10 @@ from olcontrol._codegen.algebra import LARGEST, dot, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._forecast.memory import push
 from olcontrol._runtime.guard import levels, limits, rests, watch, window
+from olcontrol._runtime.guard.rests import Guard
 
+HIDDEN = 4.0  # A mode may be hidden if the modelled cost is this many times the loop's ceiling,
+LITTLE_GAIN = 0.5  # while the real cost is over this share of the loop's own.
 UPSET = 100.0  # A large dither rests if the cost reaches this many times that of the loop alone.
 DYING = 8.0  # A disturbance dies away if its cost falls by this factor within the window.
 
@@ -40,6 +43,17 @@ def _is_upset(s: AddOnState) -> bool:
 
 
 @kernel
+def _may_hide_a_mode(guard: Guard) -> bool:
+    """Whether the correction has a far larger effect than the loop has needed, and gains little.
+
+    A law can feed a lightly damped mode, and all the while cancel what that does to the error.
+    """
+    settled = guard.timer > 2 * guard.settling  # Until then the recent cost lags.
+    large = guard.modelled > HIDDEN * max(guard.levels.ceiling, guard.levels.allowance)
+    return settled and large and guard.cost > LITTLE_GAIN * guard.levels.mean
+
+
+@kernel
 def run_guard(s: AddOnState) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     error = s.samples.z[: s.p]
@@ -49,6 +63,8 @@ def run_guard(s: AddOnState) -> int:
     if s.phases.phase == phases.STEERING and watch.is_sudden(s.guard):
         alarm = rests.SUDDEN
     if s.learns and s.phases.phase == phases.MEASURING and _is_upset(s):
+        alarm = rests.COSTLY
+    if s.phases.phase == phases.STEERING and _may_hide_a_mode(s.guard):
         alarm = rests.COSTLY
     if limits.is_outside(s.guard.limits, error):
         alarm = rests.OUTSIDE

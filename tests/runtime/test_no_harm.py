@@ -150,6 +150,13 @@ def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
     assert power(errors, 24_000) < 0.05 * power(alone, 24_000)
 
 
+@pytest.mark.parametrize("family", [healthy, restless])
+def test_a_correction_that_grows_and_gains_nothing_is_stopped_long_before_its_authority(family):
+    loops = filter(None, (closed(family, seed) for seed in range(2005, 2015)))
+    shares = [loop.share(olcontrol.attach(**loop.settings() | {"settling": 50})) for loop in loops]
+    assert max(shares) < 30
+
+
 @pytest.mark.xfail(strict=True, reason="A mode can still grow unseen. See Limits in the README.")
 def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
     for seed in range(2000, 2020):
