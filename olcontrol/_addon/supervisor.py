@@ -43,14 +43,18 @@ def _is_upset(s: AddOnState) -> bool:
 
 
 @kernel
-def _may_hide_a_mode(guard: Guard) -> bool:
+def _may_hide_a_mode(guard: Guard, slews: int) -> bool:
     """Whether the correction has a far larger effect than the loop has needed, and gains little.
 
     A law can feed a lightly damped mode, and all the while cancel what that does to the error.
     """
+    if guard.cost <= LITTLE_GAIN * guard.levels.mean:
+        return False
     settled = guard.timer > 2 * guard.settling  # Until then the recent cost lags.
-    large = guard.modelled > HIDDEN * max(guard.levels.ceiling, guard.levels.allowance)
-    return settled and large and guard.cost > LITTLE_GAIN * guard.levels.mean
+    # Under du_max even a sound law may gain little, so its effect must be twice as large.
+    most = 2.0 * HIDDEN if slews else HIDDEN
+    large = guard.modelled > most * max(guard.levels.ceiling, guard.levels.allowance)
+    return settled and large
 
 
 @kernel
@@ -64,7 +68,7 @@ def run_guard(s: AddOnState) -> int:
         alarm = rests.SUDDEN
     if s.learns and s.phases.phase == phases.MEASURING and _is_upset(s):
         alarm = rests.COSTLY
-    if s.phases.phase == phases.STEERING and _may_hide_a_mode(s.guard):
+    if s.phases.phase == phases.STEERING and _may_hide_a_mode(s.guard, s.slews):
         alarm = rests.COSTLY
     if limits.is_outside(s.guard.limits, error):
         alarm = rests.OUTSIDE

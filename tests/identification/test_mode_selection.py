@@ -15,8 +15,10 @@ from olcontrol.identification.noise_model import in_time
 from olcontrol.identification.parametrisation import Parametrisation
 from olcontrol.identification.prepared_log import Candidate, Log
 
-pytestmark = pytest.mark.slow
-pytestmark = pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:The base does not stab|The log leaves the plant"),
+]
 
 ROWS, LAGS = 4000, 20
 LAG = Parametrisation(np.array([[0.5]]), np.array([[1.0, 0]]), np.eye(1))  # 1 / (z - 0.5)
