@@ -49,6 +49,16 @@ def test_a_cold_start_spoils_neither_the_loop_nor_the_saving(seed):
     assert addon.status.saving < max(recent_saving(errors**2, alone**2) + 0.2, 0.05)
 
 
+OVERSTATED = pytest.mark.xfail(strict=True, reason="It claims 0.61, and the last half saves 0.34.")
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=OVERSTATED), 2])
+def test_after_a_cold_start_it_claims_no_more_than_the_last_half_saved(seed):
+    addon = olcontrol.attach(1, 1, authority=0.2, settling=100, dt=1, seed=seed)
+    share = power(oven(addon.step, 4000, seed), 2000) / power(oven(no_correction, 4000, seed), 2000)
+    assert addon.status.saving < max(1.2 - share, 0.05)
+
+
 @pytest.mark.parametrize("start", ["calm", "load", "glitch"])
 def test_what_happened_at_the_start_does_not_hide_a_later_fault(start):
     shares = []
@@ -143,10 +153,8 @@ def test_with_nothing_to_gain_it_stops_and_later_meets_a_new_disturbance(seed):
     load = 0.5 * np.sin(t / 8) * ((t < 3000) | (t > 22_000))
     errors, alone = (spindle(each, load, seed) for each in (step, no_correction))
     still = np.array(sent[10_000:22_000]) == 0
-    quiet_share = power(errors[:22_000], 10_000) / power(alone[:22_000], 10_000)
-    # The loop colours its sensor's noise, so a law may find a little to gain even in that.
-    assert 0.6 < still.mean() < 1 or quiet_share < 1
-    assert quiet_share < 1.15
+    assert 0.6 < still.mean() < 1
+    assert power(errors[:22_000], 10_000) < 1.15 * power(alone[:22_000], 10_000)
     assert power(errors, 24_000) < 0.05 * power(alone, 24_000)
 
 
