@@ -85,6 +85,7 @@ class Learner:
             parts.harmonics.table, parts.line.K = known.table, known.K_delay
             parts.steered, parts.phases.measured = 1.0 * (known.effective > 0), 1
             if parts.phases.phase == phases.MEASURING:
+                parts.guard.levels.mean = min(parts.guard.levels.mean, known.base_cost)
                 phases.enter(parts.phases, phases.STEERING)
         if (config := timing.as_found(self.config, known)) is not self.config:
             message = (

@@ -14,7 +14,6 @@ from olcontrol._addon import dead_time, model_rows, rows, work
 from olcontrol._addon.config import MOST_FEATURES, Config
 from olcontrol._addon.learned import Learned
 from olcontrol._checks import Array
-from olcontrol._forecast.regression import Regression
 
 # The share of the forecast's error that a longer memory of each kind must remove. The outputs and
 # inputs are fed back, and with more of them the law can cancel a zero that the fit has misplaced.
@@ -26,12 +25,6 @@ FARTHEST = 512  # A signal's effect is looked for up to so many samples later.
 LAG_PRICE = 2.0  # Twice what chance adds to a chi-squared statistic for each lag.
 # The next search is when the record has grown by these factors, after a gain and after none.
 SOON, LATER = 1.2, 1.7
-
-
-def remembered(config: Config, record: Array) -> tuple[Array, Array]:
-    """The memory at each sample of a record, and after its last. Before it, nothing changed."""
-    signals = len(config.memory.lags)
-    return config.memory.replayed(np.repeat(record[0, :signals], config.memory.sizes), record)
 
 
 def _reach_of_signals(config: Config, known: Learned, errors: Array) -> int:
@@ -84,7 +77,7 @@ def _held_out_errors(halves: list[Array], columns: Any, count: int) -> Array:
 
 def _best_lags(config: Config, known: Learned, seconds: float) -> tuple[int, ...]:
     """By cross-validation of the present memory with further plain lags beside it."""
-    x, z = remembered(config, known.record)[0], known.record[:, : config.forecast]
+    x, z = rows.remembered(config, known.record)[0], known.record[:, : config.forecast]
     errors = known.weights[:, None] * (z - x @ known.theta.T)
     if not (candidates := _candidates(config, known, errors[:, : len(config.outputs)], seconds)):
         return config.lags
@@ -99,7 +92,7 @@ def _best_lags(config: Config, known: Learned, seconds: float) -> tuple[int, ...
         return (now <= places) & (places < then)
 
     extra = further(longest.lags)
-    both = np.hstack([x, remembered(longest, known.record)[0][:, extra], z])
+    both = np.hstack([x, rows.remembered(longest, known.record)[0][:, extra], z])
     both = (known.weights[:, None] * both)[max(longest.lags) :]
     odd = np.arange(len(both)) // FOLD % 2 == 1
     halves = [part.T @ part for part in (both[odd], both[~odd])]
@@ -128,11 +121,7 @@ def lengthened(config: Config, known: Learned, seconds: float) -> tuple[Config, 
     known = replace(known, memory_search=known.recorded + int(min(wait, 4 * config.forgetting)))
     if lags == config.lags:
         return config, known
-    longer, used = replace(config, lags=lags), known.weights > 0
-    used[: max(lags)] = False
-    x, z = remembered(longer, known.record)[0], known.record[:, : config.forecast]
-    weights = known.weights[used, None]
-    sums = Regression.empty(longer.memory).added(weights * x[used], weights * z[used], 0)
-    sums = replace(sums, strength=known.sums.strength)
+    longer = replace(config, lags=lags)
+    sums = rows.summed_again(longer, known, max(lags)).sums
     K = np.zeros((len(known.K), longer.features))
     return longer, replace(known, sums=sums, model_sums=model_rows.sums(longer), K=K)

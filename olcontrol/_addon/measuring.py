@@ -9,13 +9,15 @@ import numpy as np
 
 from olcontrol._addon import dither
 from olcontrol._addon.config import Config
-from olcontrol._addon.learned import Batch, Learned
+from olcontrol._addon.learned import Batch, Learned, damped_forecast
 from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.response import frequency_response
 
 LEAST, MOST = 4, 20  # It measures for the first number of paces if every effect is clear.
 CLEAR = 2.0  # An effect is clear at this chi-squared for each coefficient. Chance gives 1.
+# An effect on a few coefficients is found sooner by the log of its Bayes factor.
+SHOWN_ODDS, CLEAR_ODDS = 7.0, 15.0
 SHARE = 1 / 3  # While it measures, the dither may cause this share of the cost.
 WEAK_TRY = 5  # An input that shows nothing for so many paces may be in backlash or stiction,
 HARDER = 3.0  # so its dither may then grow by this factor.
@@ -49,6 +51,9 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
     blocks = config.memory.blocks[config.forecast :]
     evidence = np.array([fit.chi_squared(block).mean() / size for block in blocks])
     shown = evidence > 1 + 4 * np.sqrt(2 / (size * config.forecast))  # Four deviations.
+    odds = np.array([fit.log_odds(block).mean() for block in blocks])
+    faint = ~shown & (odds > SHOWN_ODDS)
+    shown |= faint
     shown |= (known.effective > 0) & (known.progress >= 1)
     was_aside = is_set_aside(config, known.tried) & (known.effective < 0)
     counts = ~shown & ((known.tried > 0) | (known.dither >= dither.largest(config)))
@@ -64,8 +69,11 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         response = frequency_response(known.theta, config.memory, angles)
         costs = dither.ramp_costs(response, angles, pace, config.weight, config.R) + 1e-250
         wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
+        # A faint effect is too roughly known to say that the dither is too large.
+        wanted = np.where(faint, np.maximum(wanted, known.dither), wanted)
+        clear = (evidence >= CLEAR) | (odds > CLEAR_ODDS)
         # Three rows for each coefficient, at the least.
-        needed = max(3 * config.features, (LEAST if evidence.min() >= CLEAR else MOST) * pace)
+        needed = max(3 * config.features, (LEAST if clear.all() else MOST) * pace)
         progress = known.sums.count / pace if known.trust > 0 else known.measured / needed
         known = replace(known, progress=min(progress, 1.0 if shown.any() else 0.99))
     wanted = np.where(sent > 0, wanted, known.dither)
@@ -75,3 +83,15 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest, sent)
     )
     return replace(known, dither=np.where(aside, 0, sizes))
+
+
+def share_alone(config: Config, known: Learned) -> float:
+    """The share of the cost while it measured that the dither did not cause, by the fit."""
+    forecast, count = damped_forecast(config, known), config.forecast
+    effect = config.memory.replayed(np.zeros(config.features), known.record, forecast)[0]
+    errors = known.record[:, :count]
+    paid, alone = (
+        np.sum((each @ config.weight * each)[-known.measured :])
+        for each in (errors, errors - effect @ forecast.T)
+    )
+    return float(min(alone / (paid + 1e-250), 1))

@@ -10,9 +10,13 @@ from scipy.signal import lfilter
 from olcontrol._addon import sensor_rate
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
-from olcontrol._addon.phases import STEERING
+from olcontrol._addon.phases import LISTENING, STEERING
 from olcontrol._checks import Array
+from olcontrol._forecast.regression import Regression
 
+# A batch counts for less if it costs over this many times the loop alone. In such a burst the
+# actuator is often at a limit, and the rows are so large that they would set the fit for long.
+LOUD = 4.0
 LEVEL_STEPS = 16  # A row is weighed by the forecast's mean error over so many samples.
 WILD = 4.0  # A value is wild at this many times the size that nine in ten recent ones are within.
 LONGEST_BURST = 256  # Samples after an outlier in which wild values are looked for.
@@ -98,6 +102,10 @@ def with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     weights, level = _weights(config, known, x, z)
     if not weights.any():
         return known
+    if batch.phase != LISTENING:
+        weights /= max(
+            np.sum(z @ config.weight * z) / len(z) / (LOUD * batch.base_cost + 1e-250), 1
+        )
     # Rows from before the harmonics were cancelled would keep the law fighting them.
     steering = batch.phase == STEERING
     stale = config.harmonics and steering and known.steered < STALE * config.pace
@@ -120,3 +128,28 @@ def with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
         before=known.before if steering else plotted,
         after=plotted if steering else known.after,
     )
+
+
+def remembered(config: Config, record: Array) -> tuple[Array, Array]:
+    """The memory at each sample of a record, and after its last. Before it, nothing changed."""
+    signals = len(config.memory.lags)
+    return config.memory.replayed(np.repeat(record[0, :signals], config.memory.sizes), record)
+
+
+def summed_again(config: Config, known: Learned, first: int) -> Learned:
+    """With the sums made anew from the record, leaving out its samples before the ``first``."""
+    weights = np.r_[np.zeros(first), known.weights[first:]]
+    x, z = remembered(config, known.record)[0], known.record[:, : config.forecast]
+    x, z = ((weights[:, None] * each)[weights > 0] for each in (x, z))
+    sums = replace(Regression.empty(config.memory).added(x, z, 0), strength=known.sums.strength)
+    return replace(known, sums=sums, weights=weights)
+
+
+def without_start_up(config: Config, known: Learned) -> Learned:
+    """While it listens, only the last two paces count.
+
+    It listens for longer while a start-up dies away. The actuator is often saturated then, and
+    those rows are so large that they would set the fit for good.
+    """
+    first = len(known.record) - 2 * config.pace
+    return summed_again(config, known, first) if first > 0 else known

@@ -10,9 +10,10 @@ from olcontrol._addon import dead_time, dither, law, lengthening, measuring, pri
 from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned, damped_forecast
-from olcontrol._addon.phases import MEASURING, STEERING
+from olcontrol._addon.phases import LISTENING, MEASURING, STEERING
 from olcontrol._addon.state import AddOnState
 from olcontrol._checks import Array
+from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
 
 SEARCH_AGAIN = 0.25  # A dead time is looked for whenever this share of all the samples is new.
@@ -52,16 +53,22 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     if batch.strikes != known.strikes:
         known = _gentler(known, batch.strikes)
     known = _with_dead_times(config, rows.with_rows(config, known, batch))
+    if batch.phase == LISTENING:
+        known = rows.without_start_up(config, known)
     if known.sums.count < 1 or not batch.learned.any():
         return config, known
     acting = batch.phase in (MEASURING, STEERING)
     if acting:
         config, known = lengthening.lengthened(config, known, seconds)
-    last = known.theta
+    last, measured = known.theta, known.progress >= 1
     fit, known = prior.fitted(config, replace(known, base_cost=batch.base_cost))
     known = replace(known, drift=_drift(known, fit, last, len(batch.record)))
     if acting or (known.trust > 0 and known.progress < 1):
         known = measuring.with_evidence(config, known, fit, batch)
+    if known.progress >= 1 and not measured:  # The guard has heard the dither's cost as well.
+        known = replace(known, radius=steering.recursion(fit, config.memory)[2])
+        batch = replace(batch, base_cost=batch.base_cost * measuring.share_alone(config, known))
+        known = replace(known, base_cost=batch.base_cost)
     return config, law.with_law(config, known, fit, batch) if known.progress >= 1 else known
 
 
@@ -112,7 +119,7 @@ def _with_dead_times(config: Config, known: Learned) -> Learned:
 
 def _longer_parts(config: Config, known: Learned) -> AddOnState:
     parts, forecast = build(config), damped_forecast(config, known)
-    parts.x, parts.samples.theta = lengthening.remembered(config, known.record)[1], forecast
+    parts.x, parts.samples.theta = rows.remembered(config, known.record)[1], forecast
     effect = config.memory.replayed(np.zeros(config.features), known.record, forecast)[1]
     parts.effect = effect[: parts.caused]
     return parts

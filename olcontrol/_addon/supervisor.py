@@ -58,13 +58,25 @@ def _may_hide_a_mode(guard: Guard, slews: int) -> bool:
 
 
 @kernel
+def _warns(s: AddOnState, rushing: bool) -> bool:
+    """The first of a run of rare rushes makes the next law gentler, so that no rest is needed."""
+    s.phases.warned = max(s.phases.warned - 1, 0)
+    if not rushing or s.phases.warned > 0:
+        return False
+    s.phases.warned = int(limits.RUSH_MEMORY * s.guard.settling)
+    s.guard.strikes += rests.RUSH_STRIKES
+    return True
+
+
+@kernel
 def run_guard(s: AddOnState) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     error = s.samples.z[: s.p]
     cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
     modelled = _cost_alone(s)
     alarm = 0
-    if s.phases.phase == phases.STEERING and watch.is_sudden(s.guard):
+    rushing = s.phases.phase == phases.STEERING and watch.is_rare_rush(s.guard)
+    if rushing and watch.is_sudden(s.guard):
         alarm = rests.SUDDEN
     if s.learns and s.phases.phase == phases.MEASURING and _is_upset(s):
         alarm = rests.COSTLY
@@ -87,7 +99,8 @@ def run_guard(s: AddOnState) -> int:
         levels.hear(s.guard.levels, cost, s.guard.cost)
     phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
     if s.learns:
-        recorder.set_urgency(s.recorder, event != 0)
+        warned = _warns(s, rushing and alarm == 0)
+        recorder.set_urgency(s.recorder, warned or event != 0)
     return event
 
 

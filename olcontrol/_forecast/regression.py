@@ -59,11 +59,21 @@ class Fit:
     covariances: Array  # Of each row of theta.
     noise: Array  # The variance of each output's.
     moments: Array  # The mean of x x', for the scaled x.
+    prior_variances: Array  # Of each entry of theta, which the ridge stands for.
 
     def chi_squared(self, block: slice) -> Array:
         """For each output, the Wald statistic of these coefficients."""
         own = self.theta[:, block, None]
         return np.sum(own * np.linalg.solve(self.covariances[:, block, block], own), axis=(1, 2))
+
+    def log_odds(self, block: slice) -> Array:
+        """For each output, the log of the Bayes factor for these coefficients against none.
+
+        It is the ratio of their prior and posterior densities at zero (Dickey, 1971).
+        """
+        before = np.log(self.prior_variances[:, block]).sum(axis=1)
+        after = np.linalg.slogdet(self.covariances[:, block, block])[1]
+        return np.asarray(self.chi_squared(block) + after - before) / 2
 
 
 def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
@@ -83,7 +93,8 @@ def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
     norms = memory.by_signal(theta**2 * weights) + 1e-30 * noise[:, None]
     strength = np.clip((determined + 1e-3) * noise[:, None] / norms, 1e-9, 10 * sums.count)
     inverses *= noise[:, None, None]
-    return Fit(scale, theta, inverses, noise, xx / sums.count), replace(sums, strength=strength)
+    fit = Fit(scale, theta, inverses, noise, xx / sums.count, noise[:, None] / ridges)
+    return fit, replace(sums, strength=strength)
 
 
 def residuals(sums: Regression, fit: Fit) -> Array:

@@ -34,7 +34,7 @@ def fitted(seed, rows=3000):
 
 def exact(theta):
     n = theta.size
-    return regression.Fit(np.ones(n), theta, np.zeros((1, n, n)), np.ones(1), np.eye(n))
+    return regression.Fit(np.ones(n), theta, np.zeros((1, n, n)), np.ones(1), np.eye(n), 0 * theta)
 
 
 @given(seeds)

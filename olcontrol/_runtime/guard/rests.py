@@ -23,8 +23,12 @@ SUDDEN, SHAKING, HARMFUL = 14, 15, 16
 
 CALM = 2.0  # The loop is calm while its cost is below this many times its mean level.
 FALLING = 0.8  # In a rest, the cost still falls if a span has under this share of the one before.
+RISING = 2.0  # It still rises if a span has over this many times the cost of the one before.
+FAR, FAR_WAIT = 8.0, 4.0  # A cost of 8 times the ceiling must last 4 more settling times.
 HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
+RUSH_STRIKES = 2  # A rare rush of the correction counts as so many signs of harm.
 LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
+WARIER = 0.25  # After shaking, the usual mean square of the correction's steps is cut to this share.
 MOST_FAULTS = 12.0  # Faults are counted up to this number, so that the wait stays finite.
 LONGEST_IDLE = 16.0  # The most windows between two checks, or two tries with nothing to gain.
 WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, which is worth a try.
@@ -86,7 +90,8 @@ def begin(guard: Guard, reason: int) -> None:
         steps = BLOCKS * guard.window.length
         guard.rests += 0 if NO_GAIN <= reason <= UNCHECKED else 1  # These two are routine.
         guard.reason = reason
-        guard.strikes += 2 if reason == SUDDEN else 0  # Now, so that the next law is ready in time.
+        if reason == SUDDEN:  # It counts now, so that the next law is ready in time.
+            guard.strikes += RUSH_STRIKES
         guard.claimed = 0.0  # A disturbance that is fading says nothing of the model.
         if reason == UNCHECKED or (reason == NO_GAIN and window.is_steady(guard.window)):
             guard.claimed = min(window.total(guard.window, MODELLED) / steps, CALM * guard.modelled)
@@ -139,6 +144,8 @@ def _decide_wait(guard: Guard, alone: float) -> None:
         guard.checked = 0.0
         guard.strikes += 1
         guard.faults = min(guard.faults + 1.0, MOST_FAULTS)
+        if guard.reason == SHAKING:  # The next oscillation is to be stopped while it is smaller.
+            axpby(guard.limits.usual, 0.0, WARIER, guard.limits.usual)
         if guard.faults > 1.0 or guard.reason == CHATTER:
             guard.rests += 1 if guard.reason == UNCHECKED else 0
             guard.reason = HARMFUL
@@ -158,7 +165,10 @@ def listen(guard: Guard, cost: float) -> None:
     if guard.reason != UNCHECKED:  # Before a check there was no sign of ringing.
         guard.highest = max(guard.highest, alone)
     least = 2.0 * guard.settling * (1.0 + guard.tries) + min(guard.rise, 1.0 * guard.window.length)
-    steady = alone >= FALLING * guard.previous and guard.timer >= least
+    # A burst looks steady at its top. Before a routine rest there was no sign of one.
+    if alone > FAR * guard.levels.ceiling and not NO_GAIN <= guard.reason <= UNCHECKED:
+        least += FAR_WAIT * guard.settling
+    steady = RISING * guard.previous >= alone >= FALLING * guard.previous and guard.timer >= least
     if guard.previous > 0.0 and (steady or alone <= CALM * guard.levels.mean):
         _decide_wait(guard, alone)
     guard.span_steps = 0.0
