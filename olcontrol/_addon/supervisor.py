@@ -13,6 +13,7 @@ from olcontrol._runtime.guard.rests import Guard
 HIDDEN = 4.0  # A mode may be hidden if the modelled cost is this many times the loop's ceiling,
 LITTLE_GAIN = 0.5  # while the real cost is over this share of the loop's own.
 UPSET = 100.0  # A large dither rests if the cost reaches this many times that of the loop alone.
+PROVING = 2  # After an alarm, the saving is in doubt for so many windows.
 DYING = 8.0  # A disturbance dies away if its cost falls by this factor within the window.
 
 
@@ -105,6 +106,15 @@ def run_guard(s: AddOnState) -> int:
 
 
 @kernel
+def _is_unproven(guard: Guard) -> bool:
+    """Whether the fit is still young, or the loop may still ring from a law that did harm."""
+    if rests.NO_GAIN <= guard.reason <= rests.UNCHECKED:
+        return False
+    windows = 1 if guard.reason == 0 else PROVING
+    return guard.timer < windows * window.BLOCKS * guard.window.length
+
+
+@kernel
 def saving(s: AddOnState) -> float:
     """The share of the recent cost that was saved, or 0 if that is not known.
 
@@ -114,4 +124,6 @@ def saving(s: AddOnState) -> float:
     blocks = s.guard.window.blocks
     if blocks[window.BLOCKS - 1, window.MODELLED] > DYING * blocks[1, window.MODELLED]:
         return 0.0
-    return window.saving(s.guard.window)
+    saved = window.saving(s.guard.window)
+    # A large saving stands even if the cost of the loop alone is overstated twofold.
+    return 0.0 if saved < 1.0 - window.DOUBT and _is_unproven(s.guard) else saved
