@@ -12,6 +12,8 @@ import pytest
 from helpers import ROOT
 
 import olcontrol
+import olcontrol.dac
+import olcontrol.oco
 
 LAYERS = ["_codegen", "oco", "linear", "dac", "_runtime", "_forecast", "_engine", "_addon"]
 LAYERS += ["controllers", "performative", "reporting", "identification", "evaluation"]
@@ -81,8 +83,9 @@ def test_every_public_argument_is_documented():
     assert not missing
 
 
-def test_each_main_function_says_what_it_returns_and_where_else_to_look():
-    functions = filter(inspect.isfunction, (getattr(olcontrol, name) for name in olcontrol.__all__))
+@pytest.mark.parametrize("module", [olcontrol, olcontrol.oco, olcontrol.dac])
+def test_each_main_function_says_what_it_returns_and_where_else_to_look(module):
+    functions = filter(inspect.isfunction, (getattr(module, name) for name in module.__all__))
     for function in functions:
         assert re.search("Returns\n-+\n.*See Also\n-+\n", inspect.getdoc(function), re.S), function
 

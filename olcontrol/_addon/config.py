@@ -33,7 +33,7 @@ class Config:
     envelope: Array  # For each output. It is learned if none is finite.
     seed: int
     realtime: bool | None  # None is found from the clock.
-    lags: tuple[int, ...]  # Of each of the KINDS, at present.
+    lags: tuple[int, ...]  # The present lags of each of the KINDS.
     given_lags: tuple[int, ...] = (0, 0, 0)  # 0 leaves that kind to the evidence.
     exported: bool = False  # If so the lags stay as they are, so that later laws fit the firmware.
     harmonics: tuple[int, ...] = ()  # Their orders, rising.

@@ -50,13 +50,13 @@ class Learned:
     noise_weights: Array
     before: Array  # The latest errors without steering, and with it, for the plot.
     after: Array
-    table: Array  # By which the harmonics adapt.
+    table: Array  # The gains by which the harmonics adapt.
     record: Array  # The latest samples, as the kernel recorded them,
     weights: Array  # and the weight that each now has in the sums.
     intervals: Array  # The latest numbers of steps from one sample to the next.
     delays: Array  # If these two differ from those of the Config, the add-on is built anew.
     period: float = 1.0
-    reversal: float = 0.5  # Of the dither's sign, while steering.
+    reversal: float = 0.5  # While steering, the probability that the dither's sign reverses.
     recorded: int = 0  # Samples since the record began,
     delay_search: int = 0  # and how many there must be for the next search for a dead time
     memory_search: int = 0  # and for a longer memory.
@@ -67,7 +67,7 @@ class Learned:
     sensitivity_factor: float = 1.0  # Another, which holds the law to max_sensitivity.
     horizon_factor: float = 1.0  # A factor on the shortest horizon.
     radius: float = 0.0  # The largest magnitude of a pole of the forecast.
-    progress: float = 0.0  # Of the measurement. At 1, K is a law to steer by.
+    progress: float = 0.0  # How far the measurement has got. At 1, K is a law to steer by.
     measured: int = 0  # Samples since the measurement began,
     steered: int = 0  # and samples of steering since then.
     restarts: int = 0

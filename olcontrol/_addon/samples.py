@@ -19,10 +19,12 @@ class Samples(Part):
     count: int = setting()  # Of z.
     bounds: int = setting()  # One more than the outputs, signals and inputs.
     features: int = setting()
-    starts: Vector = setting("bounds")  # Of each one's memory in x, and last the length of x.
-    longest_gap: int = setting()  # For which the forecast is of any use.
+    # Where each one's memory begins in x, and last the length of x.
+    starts: Vector = setting("bounds")
+    # The most dropped samples in a row for which the forecast is of any use.
+    longest_gap: int = setting()
     theta: Matrix = state("count", "features")  # The forecast of z is theta x.
-    peak: Vector = state("count")  # Of each one's change in a step, fading.
+    peak: Vector = state("count")  # The largest change of each value in one step, which fades.
     least: Vector = state("count")  # The smallest change so far: a count, if it is quantised.
     first: Vector = state("count")  # The sample before the last,
     second: Vector = state("count")  # and the last.

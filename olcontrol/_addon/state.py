@@ -35,9 +35,11 @@ class AddOnState(Part):
     p: int = setting()
     m: int = setting()
     features: int = setting()
-    size: int = setting()  # Of each memory if all are equal, which makes C quicker; or else 0.
+    # The length of each signal's memory if all are equal, which makes C quicker, and else 0.
+    size: int = setting()
     first_input: int = setting()  # Where the inputs' memories begin in x.
-    caused: int = setting()  # Of the effect. Only with harmonics has it the inputs' memories too.
+    # The length of effect. It holds the inputs' memories only if there are harmonics.
+    caused: int = setting()
     slow: int = setting()
     weighed: int = setting()  # The larger of m and the length of z.
     rates: Vector = setting("slow")

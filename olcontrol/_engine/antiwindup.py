@@ -11,7 +11,7 @@ from olcontrol._codegen.algebra import SMALLEST, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
-LEVELS = 4  # Gains besides LQR's own.
+LEVELS = 4  # There are so many gentler gains besides LQR's own.
 HOLD = 12.0  # The lag is remembered for this many delay margins.
 AT_LIMIT = 0.9  # An input that moves at this share of its highest rate is at its limit.
 

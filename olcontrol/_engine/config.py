@@ -55,18 +55,20 @@ class Config:
     problem: Problem
     forgetting: float
     signals: int
-    lags: tuple[int, int]  # In the banks on the disturbance, and on the user's signals.
+    # The lags of the filter banks on the disturbance, and on the user's signals.
+    lags: tuple[int, int]
     variants: Mapping[str, Plant]
     faults: Array  # The rows of FAULTS that the base stabilises.
     penalty: Penalty
     outputs: tuple[str, ...]  # The names of what is measured, in the plant.
     inputs: tuple[str, ...]
     named: bool  # Whether the controller's systems carry those names.
-    directions: int = FEWEST_DIRECTIONS  # The most that are learned from, without E.
+    # If E is not given, at most so many directions of the disturbance are learned.
+    directions: int = FEWEST_DIRECTIONS
     # With one of these for each input or output, where None is no limit:
     authority: Array | None = None
     envelope: Array | None = None
-    periods: Array | None = None  # After which the base's error wraps, or 0.
+    periods: Array | None = None  # The period at which the base wraps each error, or 0.
     direct: bool = False  # Whether a copy of the base runs on the real measurements.
     smooth: bool = False  # Whether moving the correction is charged, and it starts slowly.
     offset: Array | None = None  # The gain of `Offset`, if the base integrates.

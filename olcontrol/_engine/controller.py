@@ -76,7 +76,8 @@ class LearningController(CompiledController, Exportable):
         for i, base in enumerate(self._bases):
             try:
                 copies.u[i] = -call_base(base, seen[i], m)
-            except Exception as error:  # The step must end, or the parts fall out of time.
+            # The step must still finish, or the parts would be a sample apart.
+            except Exception as error:
                 copies.u[i] = engine.ports.u_ref - copies.lines[i, -m:]
                 failure = error if i == 0 else failure
         engine.half = step.SECOND

@@ -20,10 +20,10 @@ class Frame(Part):
     p: int = setting()
     whole: int = setting()  # Whether y is a whole state.
     wraps: int = setting()  # Whether any period is above zero.
-    periods: Vector = setting("p")  # After which the base's error wraps.
+    periods: Vector = setting("p")  # The period at which the base wraps each error, or 0.
     weights: Vector = setting("p")
     origin: Vector = state("p")
-    y_ref: Vector = state("p")  # The last, from the origin.
+    y_ref: Vector = state("p")  # The last set-point, measured from the origin.
     given: Vector = scratch("p")
 
 

@@ -55,7 +55,7 @@ class Core(Part):
     K: Matrix = setting("n", "m")  # The LQR gain, transposed.
     paused: int = state(most=1)
     last_event: int = state(most=HARMFUL)
-    energy: float = scratch()  # Of the innovation e.
+    energy: float = scratch()  # The energy of the innovation e.
     known: int = scratch()  # Whether e was measured, and can be learned from.
     restarted: int = scratch()  # Whether the plant is not where it was at the save.
     drive: Vector = scratch("drivers")  # (e, g)

@@ -25,7 +25,7 @@ class Trim(Part):
     y_ref: Vector = state("p")
     u_ref: Vector = state("m")
     given: int = state(most=AVERAGE)  # Steps in a row with a u_ref.
-    value: Vector = state("m")  # For the period just ended.
+    value: Vector = state("m")  # The trim for the sample period that has just ended.
     change: Vector = scratch("p")
     held: Vector = scratch("m")
     moved: Vector = scratch("m")

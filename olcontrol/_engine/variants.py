@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,8 @@ def checked_variants(problem: Problem, variants: Any) -> dict[str, Variant]:
                 f"The variant {name} has {variant.m} inputs and {variant.p} outputs; give it "
                 f"{plant.m} and {plant.p}, like the model."
             )
-        marks: dict[str, Any] = {"required": bool(getattr(sys, "required", False))}
-        found[name] = Variant(**vars(variant) | marks)
+        required = bool(getattr(sys, "required", False))
+        found[name] = replace(Variant(**vars(variant)), required=required)
     return found
 
 

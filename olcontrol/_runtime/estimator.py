@@ -11,7 +11,8 @@ from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, stat
 from olcontrol._runtime.actuator import Actuator
 from olcontrol._runtime.ports import Ports
 
-MEMORY = 0.99  # Of the sums that say how well a disturbance predicts the next.
+# The forgetting factor of the sums that say how well a disturbance predicts the next.
+MEMORY = 0.99
 
 
 class Estimator(Part):

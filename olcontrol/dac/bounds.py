@@ -26,6 +26,15 @@ def history_lipschitz(certificate: Certificate, B: ArrayLike, W: float, L0: floa
         A bound on the norm of every disturbance and of the first state.
     L0 : float
         Where |x| and |u| are at most D, the cost's gradients in x and in u are at most L0 D.
+
+    Returns
+    -------
+    float
+        The constant L.
+
+    See Also
+    --------
+    control_rate : The order of the bound that follows from it.
     """
     kappa, rho, W = certificate.kappa, certificate.rho, _checks.positive(W, "W")
     input_gain = np.linalg.norm(np.atleast_2d(_checks.real_array(B, "B")), 2)
@@ -41,6 +50,15 @@ def control_rate(certificate: Certificate, rounds: int, W: float, L0: float) -> 
     """L0 W^2 sqrt(T d) kappa^17 / (1 - rho)^4.5: the order of this paper's bound.
 
     ``rounds`` is T; ``certificate``, ``W`` and ``L0`` are as in `history_lipschitz`.
+
+    Returns
+    -------
+    float
+        The order of the regret after T rounds, without its constant.
+
+    See Also
+    --------
+    agarwal_rate : The order of the earlier bound, for a truncated DAC.
     """
     scale = _checks.positive(L0, "L0") * _checks.positive(W, "W") ** 2
     root = math.sqrt(_checks.count(rounds, "rounds") * len(certificate.H))
@@ -52,6 +70,15 @@ def agarwal_rate(certificate: Certificate, rounds: int, W: float, L0: float) -> 
 
     It is `control_rate` of ``certificate``, ``rounds``, ``W`` and ``L0``, times
     d log(T)^3.5 kappa^5 / (1 - rho).
+
+    Returns
+    -------
+    float
+        The order of their bound after T rounds.
+
+    See Also
+    --------
+    control_rate : The order of this paper's bound.
     """
     rate = control_rate(certificate, rounds, W, L0)
     return (

@@ -100,6 +100,15 @@ def gain_to_dac(
 
     M[s] = (K - target) (A - B target)^(s-1), for ``lags`` lags or until it is below rounding. Its
     norm is at most 2 kappa^3 rho^(s-1), so it lies in `DACClass` only if kappa rho >= 2.
+
+    Returns
+    -------
+    ndarray
+        M, of shape (lags, m, n).
+
+    See Also
+    --------
+    DACClass : The class of policies that the paper's controller searches.
     """
     A = _checks.square(A, "A")
     B = _checks.columns(B, "B", len(A))

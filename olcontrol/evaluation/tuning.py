@@ -27,15 +27,17 @@ from olcontrol.linear.base_controller import LinearController
 TUNING_ROWS = 20_000  # A longer record is tuned on its most disturbed stretch of this length.
 BANDWIDTHS = tuple(0.5 ** (k / 2) for k in range(20))
 SHAPES = ((1, 32), (4, 32), (12, 64), (32, 64))  # (lags, horizon)
-_DECADES = np.arange(-6.0, 3.0)  # Of the rate, in units in which a step of 1 is about unstable.
+# The powers of ten that are tried for the learning rate, in units in which 1 is about unstable.
+_DECADES = np.arange(-6.0, 3.0)
 _REFINEMENTS = (0.5, 0.25, 0.125)
-SIZES = (1.0, 1e6, 10.0, 100.0, 1e4)  # Of the class, over the paper's. The first two get each rate.
+# The sizes of the policy class, over the paper's. Every rate is tried with the first two.
+SIZES = (1.0, 1e6, 10.0, 100.0, 1e4)
 TRIALS = 2 * len(SHAPES) * (len(_DECADES) + 2 * len(_REFINEMENTS)) + len(SIZES) - 2
-ORDERS = (1, 2, 4, 8, 16, 32)  # Of the disturbance model,
+ORDERS = (1, 2, 4, 8, 16, 32)  # The orders that are tried for the disturbance model,
 FITTED = 0.25  # and the share of the record that it is fitted to.
 HORIZONS, MPC_ROWS = (10, 3, 20), 1500  # Each step may solve a program, so it is tuned on less.
 ADDED = ("h_infinity", "regret_optimal", "lqr_disturbance_model", "mpc")  # Users' own names win.
-TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # Of filtered-x LMS.
+TAPS, LEAKS = (8, 32, 128), (0.0, 1e-5, 1e-3)  # These are tried for filtered-x LMS.
 RATES = (1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0)
 
 

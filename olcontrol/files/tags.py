@@ -15,7 +15,7 @@ from olcontrol.files.table import Table
 
 _NAMES = re.compile(r"(tag|point|signal|variable|channel|sensor|entity|metric)?[ _]?(name|id)?")
 _VALUE = re.compile(r"_?(val|value|reading|wert|valeur|valor)\b", re.IGNORECASE)
-_MANY = 0.25  # Of the rows, or of the steps between them.
+_MANY = 0.25  # This share of the rows, or of the steps between them, counts as many.
 _SPARSE, _LEVELS = 5, 20  # See `_is_stored_on_change`.
 
 

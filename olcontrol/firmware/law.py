@@ -11,7 +11,7 @@ from olcontrol._checks import Array
 from olcontrol.firmware.forms import Form
 
 MARK = 0x314C4C4F  # "OLL1"
-NOISE = 1e-7  # Of the largest entry of an array of the design.
+NOISE = 1e-7  # An entry below this share of its array's largest is rounding, and counts as zero.
 REALS = {"float": "<f4", "double": "<f8"}
 
 

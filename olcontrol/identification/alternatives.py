@@ -11,7 +11,7 @@ from olcontrol.identification.parametrisation import Parametrisation
 from olcontrol.identification.prepared_log import DRIFTING, Candidate, Log
 from olcontrol.identification.regression import lagged, regress
 
-_SMALL_VARIANCE = 0.05  # Of the variance of y.
+_SMALL_VARIANCE = 0.05  # A residual is small if it has under this share of the variance of y.
 _AS_GOOD = 1.1  # The log cannot tell apart two fits whose misfits are within this factor.
 _DRAWS, _SPREAD = 3, 2.0  # Variants lie at plus and minus this many times each of so many draws.
 

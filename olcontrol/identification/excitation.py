@@ -13,9 +13,10 @@ CURE = (
     "Add a random signal to each input while you log, such as olcontrol.disturbances.dither, and "
     "log the sum"
 )
-SLIGHT = 0.03  # Of an input: less than this may be rounding, and no dither.
+SLIGHT = 0.03  # Less than this share of an input may be rounding, and is not taken for a dither.
 _STEPPED = 0.02  # In a step test the inputs change on less than this share of the rows.
-_OUTLIER = 15.0  # Standard deviations. One such reading can dominate a whole log.
+# A reading this many standard deviations out is refused, since it can dominate a whole log.
+_OUTLIER = 15.0
 
 
 def _rounding(signal: Array) -> Array:

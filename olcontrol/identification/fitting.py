@@ -17,9 +17,11 @@ from olcontrol.identification.order_selection import TIE, search
 from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.linear.plant import Plant
 
-_UNEXPLAINED = 0.8  # Of an output, at which a step test is refused.
+# A step test is refused if the fit leaves this share of every output's variance.
+_UNEXPLAINED = 0.8
 HIDDEN = "hidden response to"  # With an input's name, this names a variant.
-SEARCH_ROWS, MOST_ROWS = 6000, 50_000  # For choosing the order, and for the last fit.
+# The most rows that are used to choose the order, and for the last fit.
+SEARCH_ROWS, MOST_ROWS = 6000, 50_000
 
 
 @dataclass(frozen=True, eq=False)

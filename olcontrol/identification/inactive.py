@@ -9,10 +9,13 @@ from scipy.signal import lfilter
 from olcontrol._checks import Array
 from olcontrol.identification.regression import longest, regress
 
-FEWEST_ROWS = 50  # In a stretch that is left out, or kept.
+FEWEST_ROWS = 50  # The fewest rows in a stretch that is left out, or in one that is kept.
 MOST_STRETCHES = 8
-FIT_ROWS, MARGIN = 10_000, 4  # So many rows are left out on each side of a stretch too.
-WEAK, SURE = 0.2, 6.0  # A stretch has under this share of the gain, and so many deviations less.
+# The fit uses at most 10,000 rows. Four more are left out on each side of an inactive stretch.
+FIT_ROWS, MARGIN = 10_000, 4
+# A stretch is inactive if it has under a fifth of the others' gain, and is six standard deviations
+# below it.
+WEAK, SURE = 0.2, 6.0
 
 
 def responding(u: Array, y: Array) -> Array:

@@ -18,10 +18,12 @@ from olcontrol.identification.parametrisation import MAX_CONDITION, Parametrisat
 from olcontrol.identification.regression import regress
 
 _STEPS = 20
-_FIRST_DAMPING, _LEAST_DAMPING = 1e-9, 1e-13  # Of the information on each entry of a step.
+# The damping of a Gauss-Newton step, relative to the information on each entry.
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-9, 1e-13
 _REMAINING_GAIN = 3.0  # All further steps may gain this many times the predicted gain of the next.
-_TRANSIENT = 3.0  # Standard deviations of y.
-_UNDAMPED = 10  # A mode that lasts for more than one part in so many of the log.
+# The transient from the first state is expected within so many standard deviations of y.
+_TRANSIENT = 3.0
+_UNDAMPED = 10  # A mode counts as undamped if its time constant is over a tenth of the log.
 _SETTLED = 2e-3  # A smaller gain in twice the log-likelihood, per sample and output, is no gain.
 
 

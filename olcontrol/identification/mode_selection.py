@@ -24,7 +24,7 @@ _CANDIDATES, _TRIES = 6, 3  # In each round so many poles are scored, and so man
 _MIN_PREDICTED = 0.5  # those predicted to gain this share of their penalty.
 _DROP_TRIES, _SHARP = 3, 0.9  # The plant is tried without so many modes, with poles of this size.
 _CERTAIN = 6  # A mode that gains so many times its penalty needs no surrogate test.
-_SETTLED = 2.0  # In twice the log-likelihood.
+_SETTLED = 2.0  # A fit has settled when a step gains less than this, in twice the log-likelihood.
 
 
 def select_modes(log: Log, candidate: Candidate, lags: int) -> tuple[Candidate, list[Candidate]]:

@@ -14,7 +14,7 @@ from olcontrol.identification.prepared_log import Candidate, Log
 from olcontrol.identification.spectral_peaks import peaks, windowed_peaks
 
 _GRID, _DAMPING = 70, 0.07  # Complex poles that are scanned beside the peaks, and their damping.
-_REAL = 8  # Those that do not oscillate.
+_REAL = 8  # So many real poles are scanned as well.
 _AT_ONCE = 12  # Poles that are tried together.
 _APART = 0.3  # Poles that are nearer than this, over their distance from z = 1, are one.
 _SURROGATES = 6

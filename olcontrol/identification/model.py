@@ -25,7 +25,7 @@ from olcontrol.reporting import identification as report
 
 _STAGES = 20  # About so many, for the progress bar.
 MOST_ORDER = 100
-AGREED = 0.5  # Of the model's gain.
+AGREED = 0.5  # A variant agrees with the model where it differs by under this share of its gain.
 _INEXACT = (
     "The log does not show your controller exactly, so the variants may not keep the learner safe. "
     "Log again with a dither of two levels, such as olcontrol.disturbances.dither with no hold."

@@ -16,7 +16,7 @@ from scipy import fft, linalg, signal
 from olcontrol._checks import Array
 from olcontrol.identification.regression import covariance, factor, lagged
 
-WIDTHS = (1, 4, 16)  # Of the resonators at each peak, in DFT bins.
+WIDTHS = (1, 4, 16)  # The widths of the resonators at each peak, in DFT bins.
 
 
 def circle(rows: int) -> Array:
@@ -44,8 +44,10 @@ def resonators(poles: Array, z: Array) -> Array:
 class Noise:
     """A fitted predictor of the disturbance, and what it leaves."""
 
-    taps: Array  # Of the whitener, each p by p: on the lags from 0, then two for each resonator.
-    white: Array  # Of unit covariance.
+    # The whitening filter, as p by p matrices: one for each lag from 0, then two for each
+    # resonator.
+    taps: Array
+    white: Array  # The whitened disturbance, which has unit covariance.
     past: Array  # The regressors,
     lower: Array  # and the Cholesky factor of their Gram matrix.
     cost: float  # Minus twice the log-likelihood.

@@ -47,7 +47,8 @@ def search(
         first = free.with_ends(starts[late].estimate(size), log.m)
         cost, theta = _optimum(stable, stable.relocated(first), penalty, not order, most)
         found = [Candidate(theta, late, cost)]
-        marginal = spectral_radius(theta.A) > 1 - 2 / len(u)  # Against the unit circle.
+        # The slowest pole is as good as on the unit circle.
+        marginal = spectral_radius(theta.A) > 1 - 2 / len(u)
         first = free.relocated(first)
         if marginal or not (
             first.stable or log.instability_penalty(Candidate(first, late)) > DRIFTING

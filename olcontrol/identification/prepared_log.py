@@ -29,11 +29,12 @@ from olcontrol.identification.regression import (
 from olcontrol.linear.base_controller import LinearController, loop_radius, with_transit
 from olcontrol.linear.plant import Plant
 
-_NOISE_FLOOR = 0.1  # Of what the past does not predict of an output.
+# Outputs that nearly repeat each other get this share of their innovation as added noise.
+_NOISE_FLOOR = 0.1
 
 # Penalties, in twice the log-likelihood.
-_DIVERGING = 1.0  # For each sample and output, if the logged loop would have run away.
-DRIFTING = 30.0  # If it would have drifted for as long as the log lasts.
+_DIVERGING = 1.0  # This is paid for each sample and output if the logged loop would have run away.
+DRIFTING = 30.0  # This is paid once if it would have drifted for as long as the log lasts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Candidate:
     theta: Parametrisation
     delay: int
     score: float = np.inf
-    frequencies: tuple[float, ...] = ()  # Of the resonators in its disturbance.
+    frequencies: tuple[float, ...] = ()  # The frequencies of the resonators in its disturbance.
 
     def plant(self, m: int) -> Plant:
         """From its m real inputs, with the delay among its states."""
@@ -67,7 +68,8 @@ class Log:
             spare,
             m,
         )
-        self.penalty = (m + y.shape[1]) * np.log(len(self.y))  # BIC's, for a state.
+        # What BIC charges for one more state.
+        self.penalty = (m + y.shape[1]) * np.log(len(self.y))
 
     def with_noise_floor(self) -> Log:
         """For a search: with a little noise of its own on each output, if they share all theirs.

@@ -8,12 +8,10 @@ from scipy import linalg, ndimage, stats
 from olcontrol._checks import Array
 
 MOST_LAGS = 60
-FLOOR = 1e-14  # Of a signal's variance: what is left below this is rounding.
+FLOOR = 1e-14  # What a fit leaves below this share of a signal's variance is rounding.
 _WINDOW = 64  # Rows over which the disturbance's level is taken.
-_QUIET_PERCENTILE, _LEVEL_RATIO = (
-    15,
-    3.0,
-)  # A level within this many times this percentile of all has full weight.
+# A row has full weight if its level is within 3 times the 15th percentile of all the levels.
+_QUIET_PERCENTILE, _LEVEL_RATIO = 15, 3.0
 _CHANCE = 1e-6  # An effect counts if noise alone would show it less often than this.
 
 

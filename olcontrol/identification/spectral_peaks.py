@@ -9,9 +9,9 @@ from olcontrol._checks import Array
 from olcontrol.identification.noise_model import WIDTHS, Predictor
 
 _MOST = 4
-_PEAKS = 3  # So many of the highest are tried, in the disturbance and in the residual,
-_SLOW = (4, 10, 25)  # and these, in DFT bins.
-_PENALTY = 3.0  # Of each coefficient, in twice the log-likelihood.
+_PEAKS = 3  # So many of the highest peaks are tried, in the disturbance and in the residual.
+_SLOW = (4, 10, 25)  # These low frequencies are always tried too. They are in DFT bins.
+_PENALTY = 3.0  # The penalty for each coefficient, in twice the log-likelihood.
 _FINE = 8  # Points of a spectrum to each bin.
 _APART = 3  # Peaks that are fewer bins apart are one.
 

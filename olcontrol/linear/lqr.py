@@ -71,7 +71,7 @@ def solve_lqr(plant: Plant, Q: Any, R: Any) -> Regulator:
     Q = _checks.semidefinite(Q, "Q", plant.n)
     R = _checks.semidefinite(R, "R", plant.m, definite=True)
     failures = []
-    unit = 1 / np.sqrt(np.diag(R))  # Of each input.
+    unit = 1 / np.sqrt(np.diag(R))  # The unit of each input.
     scalings = (np.ones(plant.n), np.ones(plant.m)), (_state_sizes(plant, unit), unit)
     for (scale, units), method in product(scalings, ("scipy", "slycot")):
         try:

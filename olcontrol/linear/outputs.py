@@ -14,8 +14,11 @@ from olcontrol._checks import Array
 from olcontrol.linear.lqr import spectral_radius
 from olcontrol.linear.plant import Plant, checked_plant
 
-INPUT_NOISE = 0.1  # What the observer assumes, at the plant's median gain, over the output noise.
-MOST_NOISE = 1.0  # Over that of the observer which is dual to LQR.
+# The observer assumes noise at the input. At the plant's median gain, it has this share of the
+# power of the output noise.
+INPUT_NOISE = 0.1
+# That noise is at most this many times what the observer that is dual to LQR assumes.
+MOST_NOISE = 1.0
 
 
 def state_space(sys: Any, name: str) -> Any:

@@ -27,6 +27,15 @@ def step_size(
     """The step that minimises `regret_bound`.
 
     ``memory``, ``domain``, ``rounds``, ``lipschitz`` and ``batch`` are as there.
+
+    Returns
+    -------
+    float
+        The step eta.
+
+    See Also
+    --------
+    FTRL : The learner that takes it.
     """
     a, b = _terms(memory, domain, rounds, lipschitz, batch)
     return math.sqrt(a / b)
@@ -58,6 +67,15 @@ def regret_bound(
         eta; by default the best.
     batch : int
         S, for mini-batch FTRL.
+
+    Returns
+    -------
+    float
+        The most regret, against the best fixed decision, after T rounds.
+
+    See Also
+    --------
+    step_size : The step that makes it least.
     """
     a, b = _terms(memory, domain, rounds, lipschitz, batch)
     if step is None:
@@ -69,6 +87,15 @@ def batch_size(memory: Memory) -> int:
     """L H_1 / Lt for ``memory``: the largest batch that keeps the order of the bound.
 
     For a finite memory it is m, in any norm, as its theorem needs.
+
+    Returns
+    -------
+    int
+        The number of rounds in a batch, which is at least 1.
+
+    See Also
+    --------
+    MiniBatchFTRL : The learner that takes it.
     """
     if isinstance(memory, FiniteMemory):
         return memory.m
@@ -80,6 +107,15 @@ def anava_rate(m: int, domain: Domain, rounds: int, lipschitz: float) -> float:
 
     It is for memory ``m``, with ``domain``, ``rounds`` and ``lipschitz`` as in `regret_bound`. The
     paper quotes it without its constant, so compare how it grows, not its value.
+
+    Returns
+    -------
+    float
+        The order of their bound after T rounds.
+
+    See Also
+    --------
+    regret_bound : This paper's bound, with its constants.
     """
     m, rounds = _checks.count(m, "m"), _checks.count(rounds, "rounds")
     idealised = math.sqrt(m) * _checks.positive(lipschitz, "lipschitz")

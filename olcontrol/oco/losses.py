@@ -40,6 +40,15 @@ def idealised_loss(loss: Loss, memory: Memory, domain: Domain, t: int) -> Loss:
     """The function of x in ``domain`` that is ``loss`` at round ``t`` of always playing x.
 
     That is f(sum over k < t of A^k B x), with A and B from ``memory``.
+
+    Returns
+    -------
+    Loss
+        A loss of one decision, where ``loss`` is one of a history.
+
+    See Also
+    --------
+    FTRL : It minimises the sum of these losses.
     """
     replay = Replay(memory, domain.centre.shape)
     for _ in range(_checks.count(t, "t")):

@@ -21,7 +21,8 @@ HINT_DECAY = 0.95  # The optimistic term assumes that the disturbance fades at t
 HINT_WEIGHT = 0.7  # and counts this share of what it would then earn.
 FORECAST_LAGS, RIDGE_GROWTH = 8, 25.0  # As in `attach`.
 HORIZON, TAIL = 128, 0.01  # The forecast goes so far, or until this share of the weight is left.
-# Given an authority: steps for a change of candidate, and samples before the first forecast.
+# With an authority, a change of candidate takes 100 steps, and the first forecast waits for 350
+# samples.
 TRANSFER_STEPS, SMOOTH_SAMPLES = 100, 350
 BANK_LENGTHS = (0, 1, 2, 4, 6, 10, 14, 22, 38, 70, 134, 262, 518)  # Filters in a candidate's bank.
 

@@ -20,10 +20,13 @@ from olcontrol._engine.learning.ftrl import finish_row
 from olcontrol._engine.learning.statistics import Statistics, catch_up
 from olcontrol.dac.bank import transpose_bank
 
-RIDGE = 200.0  # On a newest lag, over the variance that cannot be forecast. It grows with the lag.
+# The ridge on a signal's newest lag, over the variance that cannot be forecast. It grows with the
+# lag.
+RIDGE = 200.0
 GAP_RIDGE = 0.1
 JUMP = 9.0  # From one solve to the next, the power of the gains may grow by this factor.
-SOONEST, LATEST, AGE = 8, 512, 8.0  # Steps between solves: the samples so far over AGE, if between.
+# The time between two solves is an eighth of the samples so far, but from 8 to 512 steps.
+SOONEST, LATEST, AGE = 8, 512, 8.0
 
 
 class Forecaster(Part):
@@ -54,7 +57,8 @@ class Forecaster(Part):
     cross: Matrix = state("channels", "features")  # Sums of each channel times the last phi,
     squares: Vector = state("channels")  # and of its square.
     residual: Vector = state("channels")  # What the fit leaves of that sum.
-    active: int = state(most="channels")  # In the solve under way; 0 between solves.
+    # The channels in the solve that is under way, or 0 between solves.
+    active: int = state(most="channels")
     for_g: int = state(most=1)  # Whether it is for g, or for the other channels.
     stage: int = state()
     since: int = state(most=LATEST)

@@ -16,12 +16,10 @@ from olcontrol._engine.learning.statistics import Statistics, catch_up
 
 BATCH = 32  # The most steps from one solve to the next (the paper's mini-batch), time allowing.
 NEW_SHARE = 1 / 64  # Solve sooner once this share of all the energy learned from is new.
-MANY_SAMPLES = (
-    500.0  # Beyond so many samples the minimiser moves little, and both grow with their number,
-)
-MAX_SLOWDOWN = 4  # up to this many times.
+# Beyond 500 samples the minimiser moves little, so solves become rarer, by a factor of up to 4.
+MANY_SAMPLES, MAX_SLOWDOWN = 500.0, 4
 RIDGE = 1e-3  # No direction is regularised as if it had less than this share of the energy.
-LOADING = 1e-6  # Of V's own diagonal: it keeps V definite in single precision.
+LOADING = 1e-6  # This share of V's diagonal is added to it, to keep V definite in single precision.
 BLOCK_ROWS = 3  # The most rows that are factored in one pass.
 
 
@@ -52,14 +50,16 @@ class FTRLSolver(Part):
     decay: Vector = setting("features")  # and its weight in the regulariser.
     S_inverse: Matrix = setting("m", "m")
     steady: Matrix = setting("p", "m")  # e to the input that is best if e stays.
-    cost_to_go: Matrix = setting("drivers", "projections")  # Of each projection, if e stays.
+    # The cost to go of each projection, if e stays as it is.
+    cost_to_go: Matrix = setting("drivers", "projections")
     gains: Matrix = state("features", "proposals")
     since: int = state()
     new_energy: float = state()
     notch_scale: float = state()  # The weight of the notches, which follows the energy in d.
-    size: int = state(most="features")  # Of the solve under way.
+    size: int = state(most="features")  # The number of features in the solve that is under way.
     row: int = state(most="features")
-    candidate: int = state(most="candidates")  # The next to be finished; 0 between solves.
+    # The next candidate to be finished, or 0 between solves.
+    candidate: int = state(most="candidates")
     centred: int = state(most=1)  # Whether the regulariser is centred on the observer, or on 0.
     places: Vector = state("features")  # Where in ``sequence`` each row of ``work`` is.
     centre: Matrix = state("capacity", "m")
@@ -268,7 +268,7 @@ def continue_solve(ftrl: FTRLSolver, statistics: Statistics) -> None:
     spent = 0
     if ftrl.since == 0:  # What `begin_solve` took.
         spent = ftrl.size * (ftrl.size + ftrl.m * ftrl.projections)
-    rows = 0  # Paid for, but not yet factored.
+    rows = 0  # Rows that the budget has paid for, but that are not yet factored.
     while 0 < ftrl.candidate < ftrl.candidates:
         i = ftrl.row + rows
         place = _place(ftrl, min(i, ftrl.features - 1))

@@ -15,9 +15,8 @@ from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, stat
 from olcontrol._codegen.products import gemv_long, multiply
 from olcontrol._runtime.actuator import Actuator, limited
 
-MIN_LOG_WEIGHT = (
-    LOWEST  # No candidate's weight falls below the exponential of this, so each can return.
-)
+# No candidate's weight falls below the exponential of this, so that each can return.
+MIN_LOG_WEIGHT = LOWEST
 DIVERGED = 1e8  # A limited candidate whose loss is this many times the level starts again.
 
 
@@ -32,7 +31,8 @@ class Mixture(Part):
     width: int = setting()  # candidates m
     limits: int = setting()  # Whether any input has a limit.
     forgetting: float = setting()
-    pace: float = setting()  # The share of the way to the weights that those played go in a step.
+    # In each step, the weights that are played move this share of the way to the learned ones.
+    pace: float = setting()
     log_count: float = setting()  # The log of the number of candidates.
     loop: Matrix = setting("joined", "n")  # [F B]'
     feedback: Matrix = setting("n", "m")  # K'

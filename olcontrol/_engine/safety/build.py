@@ -19,7 +19,8 @@ from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.lqr import spectral_radius
 
 SETTLING = 64  # Steps in the guard's recent means.
-ONSET, SMOOTH_ONSET = 2, 16  # Steps for which a jump may grow: without an authority, and with one.
+# Steps for which a jump in the cost may go on growing, without an authority and with one.
+ONSET, SMOOTH_ONSET = 2, 16
 FADE, RAMP = 32, 128  # Steps in which the correction goes, and comes back.
 
 

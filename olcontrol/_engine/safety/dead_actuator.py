@@ -17,7 +17,8 @@ UNKNOWN, ALIVE, DEAD = 0, 1, 2  # Verdicts.
 RATIO = 2.0  # A hypothesis with this many times the prediction error is rejected.
 RISE = 8.0  # If y'Qy grows so much when the feed-forward is cut, the feed-forward was acting.
 SHOWN_STEPS = 5000  # For so many steps, only clear evidence overturns that verdict.
-SHORT, LONG = 12.0, 200.0  # Steps in its recent mean, and in that before the cut.
+# Steps in the recent mean of y'Qy, and in its mean before the feed-forward was cut.
+SHORT, LONG = 12.0, 200.0
 
 
 class DeadActuatorTest(Part):

@@ -15,8 +15,9 @@ DEAD_MARGIN = 1.8  # The same against a dead actuator, while the data cannot tel
 CREDIT = 16.0  # A budget gains this many times its shadow's cost,
 RECENT = 0.92  # summed with this discount,
 MEMORY = 0.999  # and keeps at least this share of itself from step to step.
-MAX_EFFORT = 0.25  # The most that v'Sv may be in one step, over each budget.
-DEAD_MAX_EFFORT = 10.0  # The same against a dead actuator, which looks like good cancellation.
+MAX_EFFORT = 0.25  # In one step, v'Sv may be at most this share of each budget.
+# This share holds against a dead actuator, which looks like good cancellation.
+DEAD_MAX_EFFORT = 10.0
 REPORT_AFTER = 64  # Steps in a row with trust below a half that are reported as an overdraft.
 OVERDRAWN, REPAID = 5, 6  # Events, numbered on from the watchdog's.
 

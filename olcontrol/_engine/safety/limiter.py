@@ -20,7 +20,7 @@ class Limiter(Part):
 
     m: int = setting()
     start: int = setting()
-    unstable: int = setting()  # Whether the plant is, and has limits.
+    unstable: int = setting()  # Whether the plant is unstable and has input limits.
     recovery: Matrix = setting("m", "m")  # The l1 gains from v to LQR's answer to it.
     age: int = state(most="start")
     highest: Vector = state("m")  # The base's extreme inputs, fading.

@@ -14,12 +14,13 @@ from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, setting, state
 from olcontrol._runtime.lehmer import next_seed
 
-LAGS = 8  # Of the cross-correlation.
+LAGS = 8  # The lags of the cross-correlation between the probe and the innovation.
 MEMORY = 0.995  # Its forgetting factor.
 THRESHOLD = 45.0  # The statistic that rejects the model,
 REJECTED_STEPS = 20000  # for this long.
 COST_SHARE, EFFORT_SHARE = 0.02, 0.25  # The probe costs at most these shares of the cost and v'Sv.
-MULTIPLIER, MODULUS = 3581, 65537  # Of the generator. Saved controllers hold its seed.
+# These define the random generator. Saved controllers hold its seed.
+MULTIPLIER, MODULUS = 3581, 65537
 
 
 class Probe(Part):
@@ -30,15 +31,15 @@ class Probe(Part):
     lags: int = setting()
     length: int = setting()  # lags, and the steps before the input can show.
     seed: int = state(most=MODULUS - 1)
-    direction: Vector = state("m")  # Of the probe: an input that costs 1.
+    direction: Vector = state("m")  # The probe's direction, as an input that costs 1.
     signs: Vector = state("length")  # Oldest first.
     active_steps: int = state(most="length")
     powers: Vector = state("p")
     correlations: Matrix = state("p", "lags")
-    variance: float = state()  # Of each correlation, if the model is right.
+    variance: float = state()  # The variance of each correlation, if the model is right.
     chi_squared: float = state()
     energy: float = state()  # What the next probe is to cost.
-    rejected: int = state(most=REJECTED_STEPS)  # Steps left.
+    rejected: int = state(most=REJECTED_STEPS)  # Steps for which the model stays rejected.
 
 
 @kernel

@@ -24,15 +24,16 @@ class Shadows(Part):
     """A shadow's plant is one of the stacked models, behind an actuator with a fault of its own."""
 
     count: int = setting()
-    rows: int = setting()  # count, the plan if there is one, and the direct row.
-    plan: int = setting()  # Its row, or -1.
-    direct: int = setting()  # Whether there is a direct row.
+    # One for each shadow, one for any plan, and one for any base on the real measurements.
+    rows: int = setting()
+    plan: int = setting()  # The plan's row, or -1.
+    direct: int = setting()  # Whether the base also runs on the real measurements.
     m: int = setting()
     p: int = setting()
-    length: int = setting()  # Of the actuator's line.
+    length: int = setting()  # The length of the actuator's delay line.
     joined: int = setting()  # The largest order of a model, plus m.
     stacked: int = setting()
-    hidden: int = setting()  # stacked, or 0 if each model's state is the measurement.
+    hidden: int = setting()  # Equal to stacked, or 0 if each model's whole state is measured.
     history: int = setting()  # m (MAX_EXTRA_DELAY + 1)
     may_diverge: int = setting()  # Whether the base is limited or not linear.
     memory: int = setting()  # States of a linear base.

@@ -25,7 +25,7 @@ class SpectralChangeTest(Part):
     size: int = setting()
     steps_left: int = state(most=DURATION)
     whitener: Vector = state("size")  # The reference filter.
-    energy: float = state()  # Of all of e, when it was fitted.
+    energy: float = state()  # The energy of e when that filter was fitted.
     usual: float = state()  # Its residual then,
     recent: float = state()  # and lately.
     refitted: float = state()  # The recent residual of the latest filter.

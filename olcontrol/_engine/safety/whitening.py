@@ -10,7 +10,7 @@ from olcontrol._codegen.algebra import EPSILON, SMALLEST, axpby, dot, gemv
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 
-ORDER = 4  # Of the autoregression. Two oscillations fit in it.
+ORDER = 4  # The order of the autoregression. Two oscillations fit in it.
 MEMORY = 0.98  # Its forgetting factor: about 50 steps, so that new ringing soon shows.
 
 

@@ -14,7 +14,8 @@ from olcontrol.linear.base_controller import LinearController
 from olcontrol.linear.plant import Plant
 
 _TRIAL_STEPS = 3000
-_TURNS = (1, 2 * np.pi, 360, *2 ** np.arange(8, 25))  # In turns, radians, degrees and counts.
+# A full turn, in turns, radians, degrees and an encoder's counts.
+_TURNS = (1, 2 * np.pi, 360, *2 ** np.arange(8, 25))
 
 
 def _outputs(base: Function, plant: Plant, delay: int, kick: Array, sign: float) -> Array:

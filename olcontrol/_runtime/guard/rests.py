@@ -28,7 +28,9 @@ FAR, FAR_WAIT = 8.0, 4.0  # A cost of 8 times the ceiling must last 4 more settl
 HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
 RUSH_STRIKES = 2  # A rare rush of the correction counts as so many signs of harm.
 LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
-WARIER = 0.25  # After shaking, the usual mean square of the correction's steps is cut to this share.
+WARIER = (
+    0.25  # After shaking, the usual mean square of the correction's steps is cut to this share.
+)
 MOST_FAULTS = 12.0  # Faults are counted up to this number, so that the wait stays finite.
 LONGEST_IDLE = 16.0  # The most windows between two checks, or two tries with nothing to gain.
 WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, which is worth a try.
@@ -44,17 +46,17 @@ class Guard(Part):
     settling: int = setting()
     fade: float = setting()  # Steps in which the correction goes,
     ramp: float = setting()  # and comes back.
-    share: float = state()  # Of the correction that is let through.
+    share: float = state()  # The share of the correction that is let through.
     resting: int = state(most=1)
-    reason: int = state(most=HARMFUL)  # For the last rest.
-    rests: Count = state()  # Those that an alarm began, or that showed harm.
+    reason: int = state(most=HARMFUL)  # The reason for the last rest.
+    rests: Count = state()  # The rests that an alarm began, or that showed harm.
     timer: int = state()  # Steps since a rest began or ended.
     age: int = state()  # Steps in the recent means:
     cost: float = state()  # of the real cost,
     modelled: float = state()  # and of the modelled cost without the correction.
     latest: float = state()  # The mean real cost of the last few steps.
     rise: float = state()  # Steps for which the modelled cost has been growing.
-    claimed: float = state()  # Its mean over the window before this rest.
+    claimed: float = state()  # The mean modelled cost over the window before this rest.
     span_steps: float = state()
     span_cost: float = state()  # The mean over this span,
     span_peak: float = state()  # its largest cost,

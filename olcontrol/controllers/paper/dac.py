@@ -18,7 +18,9 @@ from olcontrol.linear.plant import Plant, disturbance_directions
 from olcontrol.oco import FTRL, regret_bound, step_size
 
 _MAX_NUMBERS = 200_000_000
-_BOLDNESS = 4.0  # Gradients mostly cancel from round to round, so the first-order reach is short.
+# The step may go this many times as far as a first-order estimate, since gradients mostly cancel
+# from round to round.
+_BOLDNESS = 4.0
 
 
 class _ScaledFTRL(FTRL):

@@ -23,8 +23,8 @@ READERS = {
 }
 # Loggers drop samples. A log is mended unasked, unless gaps of more than
 LONG, LOST = 5, 0.05  # so many steps take this share of its time.
-REPEATS = 0.01  # Of a signal's rows: so many may be lost because they share a time with the next.
-NEAR = 0.25  # Of a step: records so near in time are of the same pass of a loop.
+REPEATS = 0.01  # This share of a signal's rows may be lost because they share a time with the next.
+NEAR = 0.25  # Records within this share of a step are from the same pass of a loop.
 
 
 def read_topics(path: Path, kind: str, wanted: Wanted | None, notes: list[str]) -> list[Topic]:
