@@ -57,7 +57,7 @@ def oven(step, steps, seed):
     return np.array(errors)
 
 
-def rudder(step, steps, seed):
+def rudder(step, steps, seed, slew=0.042):
     """A heading under a PID controller, through a servo whose slew limit nobody reports."""
     heading = rate = integral = angle = 0.0
     waves = 0.6 * np.sin(0.05 * np.arange(steps) + seed) + 0.04 * swell(steps, seed, 0.01, 0.97)
@@ -65,8 +65,8 @@ def rudder(step, steps, seed):
     for wave, sensor in zip(waves.tolist(), noise(steps, seed).tolist(), strict=True):
         errors.append(heading + 0.001 * sensor)
         lead = float(step([errors[-1]])[0]) - integral - 7 * errors[-1] - 1.5 * rate - angle
-        integral += 0.15 * errors[-1] * (abs(lead) <= 0.042)
-        angle = min(max(angle + min(max(lead, -0.042), 0.042), -3), 3)
+        integral += 0.15 * errors[-1] * (abs(lead) <= slew)
+        angle = min(max(angle + min(max(lead, -slew), slew), -3), 3)
         rate += 0.1 * (angle + wave) - 0.06 * rate
         heading += 0.02 * rate
     return np.array(errors)

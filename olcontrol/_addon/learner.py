@@ -56,7 +56,7 @@ class Learner:
         recorder.recorded, recorder.urgency = 0, 0
         recorder.least = self._least_batch(record)
         alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
-        state = now.phase, now.cost, alone, now.restarts, guard.strikes
+        state = now.phase, now.cost, alone, now.restarts, guard.strikes, bool(now.warned)
         return Batch(record, recorder.first.copy(), bool(recorder.follows), *state)
 
     def _least_batch(self, last: np.ndarray) -> int:

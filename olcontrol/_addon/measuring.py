@@ -16,11 +16,12 @@ from olcontrol._forecast.response import frequency_response
 
 LEAST, MOST = 4, 20  # It measures for the first number of paces if every effect is clear.
 CLEAR = 2.0  # An effect is clear at this chi-squared for each coefficient. Chance gives 1.
-# An effect on a few coefficients is found sooner by the log of its Bayes factor.
-SHOWN_ODDS, CLEAR_ODDS = 7.0, 15.0
 SHARE = 1 / 3  # While it measures, the dither may cause this share of the cost.
 WEAK_TRY = 5  # An input that shows nothing for so many paces may be in backlash or stiction,
 HARDER = 3.0  # so its dither may then grow by this factor.
+# That would be harmful against a slew limit, so a keener test comes first. An effect is also clear
+# if the log of its Bayes factor is over 10 in the third pace of the largest usual dither.
+KEEN_TRY, CLEAR_ODDS = 3, 10.0
 TRY = 20  # After so many paces with nothing to show, the input is set aside.
 FIRST_PAUSE, LONGEST_PAUSE = 80, 320  # It is tried again after so many paces, doubling each time.
 KEPT = 0.05  # When the loop is measured again, the old rows keep this share of their weight.
@@ -52,7 +53,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
     evidence = np.array([fit.chi_squared(block).mean() / size for block in blocks])
     shown = evidence > 1 + 4 * np.sqrt(2 / (size * config.forecast))  # Four deviations.
     odds = np.array([fit.log_odds(block).mean() for block in blocks])
-    faint = ~shown & (odds > SHOWN_ODDS)
+    faint = (np.ceil(known.tried / pace) == KEEN_TRY) & (odds > CLEAR_ODDS)
     shown |= faint
     shown |= (known.effective > 0) & (known.progress >= 1)
     was_aside = is_set_aside(config, known.tried) & (known.effective < 0)
@@ -69,9 +70,7 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         response = frequency_response(known.theta, config.memory, angles)
         costs = dither.ramp_costs(response, angles, pace, config.weight, config.R) + 1e-250
         wanted = np.where(shown, np.sqrt(SHARE * batch.cost / len(costs)) / np.sqrt(costs), np.inf)
-        # A faint effect is too roughly known to say that the dither is too large.
-        wanted = np.where(faint, np.maximum(wanted, known.dither), wanted)
-        clear = (evidence >= CLEAR) | (odds > CLEAR_ODDS)
+        clear = (evidence >= CLEAR) | faint
         # Three rows for each coefficient, at the least.
         needed = max(3 * config.features, (LEAST if clear.all() else MOST) * pace)
         progress = known.sums.count / pace if known.trust > 0 else known.measured / needed

@@ -41,7 +41,7 @@ _NEW = {
     "state": "guard. phases.warned line. tally. recorder. effect waited samples.least",
     "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
     "memory_search drift reversal trust base_cost sensitivity_factor radius strikes",
-    "batch": "follows strikes",
+    "batch": "follows strikes warned",
 }
 _ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}
 

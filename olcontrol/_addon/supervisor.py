@@ -10,6 +10,7 @@ from olcontrol._forecast.memory import push
 from olcontrol._runtime.guard import levels, limits, rests, watch, window
 from olcontrol._runtime.guard.rests import Guard
 
+YOUNG = 24  # A law is young for so many paces of steering.
 HIDDEN = 4.0  # A mode may be hidden if the modelled cost is this many times the loop's ceiling,
 LITTLE_GAIN = 0.5  # while the real cost is over this share of the loop's own.
 UPSET = 100.0  # A large dither rests if the cost reaches this many times that of the loop alone.
@@ -59,14 +60,19 @@ def _may_hide_a_mode(guard: Guard, slews: int) -> bool:
 
 
 @kernel
-def _warns(s: AddOnState, rushing: bool) -> bool:
-    """The first of a run of rare rushes makes the next law gentler, so that no rest is needed."""
-    s.phases.warned = max(s.phases.warned - 1, 0)
-    if not rushing or s.phases.warned > 0:
-        return False
-    s.phases.warned = int(limits.RUSH_MEMORY * s.guard.settling)
-    s.guard.strikes += rests.RUSH_STRIKES
-    return True
+def _follow_rushes(s: AddOnState, rushing: bool) -> bool:
+    """A young law that rushes for a small error is made gentler until it is older.
+
+    That is how an oscillation begins, whereas a load makes the error large first. Return whether
+    anything has changed.
+    """
+    now = s.phases
+    was = now.warned
+    if now.timer > YOUNG * now.pace:
+        now.warned = 0
+    elif rushing and s.guard.latest < s.guard.levels.ceiling:
+        now.warned = 1
+    return now.warned != was
 
 
 @kernel
@@ -100,8 +106,8 @@ def run_guard(s: AddOnState) -> int:
         levels.hear(s.guard.levels, cost, s.guard.cost)
     phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
     if s.learns:
-        warned = _warns(s, rushing and alarm == 0)
-        recorder.set_urgency(s.recorder, warned or event != 0)
+        changed = _follow_rushes(s, rushing and alarm == 0)
+        recorder.set_urgency(s.recorder, changed or event != 0)
     return event
 
 

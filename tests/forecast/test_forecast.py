@@ -8,6 +8,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
 from scipy.signal import lfilter
+from scipy.stats import multivariate_normal
 
 from olcontrol._forecast import memory, regression, steering
 from olcontrol._forecast.response import frequency_response
@@ -52,6 +53,20 @@ def test_the_fit_has_the_plants_response_and_switches_off_an_absent_input():
     assert np.abs(found[:, 1]).max() < 0.02
     assert_allclose(fit.noise, 0.01, rtol=0.1)
     assert fit.chi_squared(slice(10, 20)) > 1e4 > 30 > fit.chi_squared(slice(20, 30))
+
+
+@given(seeds)
+def test_the_log_odds_are_the_ratio_of_two_marginal_likelihoods(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(60, TWO.features))
+    y = x[:, 0] + 0.3 * x[:, 10] + rng.normal(size=60)
+    fit = regression.solve(regression.Regression.empty(TWO).added(x, y[:, None], 1), TWO)[0]
+    spread = x / fit.scale * np.sqrt(fit.prior_variances)
+    both, own = (
+        multivariate_normal(cov=each @ each.T + fit.noise * np.eye(60)).logpdf(y)
+        for each in (spread, spread[:, :10])
+    )
+    assert_allclose(fit.log_odds(TWO.blocks[1]), both - own, atol=1e-6)
 
 
 @given(seeds)

@@ -86,6 +86,14 @@ def test_a_louder_disturbance_is_learned_in_one_rest_and_is_no_fault():
     assert guard.levels.mean == pytest.approx(8)
 
 
+@pytest.mark.parametrize("top", [2 * SETTLING, 3 * SETTLING, 4 * SETTLING])
+def test_a_burst_that_goes_on_growing_in_a_rest_is_not_taken_for_the_loops_own_cost(top):
+    guard = listened()
+    events(guard, 1 + 1000 ** (1 - ((np.arange(3 * top) - top) / top) ** 2))
+    assert guard.rests == 1
+    assert guard.levels.ceiling < 3
+
+
 def test_a_jump_that_dies_away_starts_no_rest():
     assert not events(listened(), 0.5 + 1e4 * 0.9 ** np.arange(300))
 

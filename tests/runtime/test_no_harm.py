@@ -41,7 +41,7 @@ def frozen_on_spindle(seed, folder, first_load=0):
     return chip
 
 
-@over_seeds
+@pytest.mark.parametrize("seed", range(10))
 def test_a_cold_start_spoils_neither_the_loop_nor_the_saving(seed):
     addon = olcontrol.attach(1, 1, authority=0.2, settling=100, dt=1, seed=seed)
     errors, alone = (oven(each, 4000, seed) for each in (addon.step, no_correction))
@@ -49,10 +49,7 @@ def test_a_cold_start_spoils_neither_the_loop_nor_the_saving(seed):
     assert addon.status.saving < max(recent_saving(errors**2, alone**2) + 0.2, 0.05)
 
 
-OVERSTATED = pytest.mark.xfail(strict=True, reason="It claims 0.61, and the last half saves 0.34.")
-
-
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=OVERSTATED), 2])
+@over_seeds
 def test_after_a_cold_start_it_claims_no_more_than_the_last_half_saved(seed):
     addon = olcontrol.attach(1, 1, authority=0.2, settling=100, dt=1, seed=seed)
     share = power(oven(addon.step, 4000, seed), 2000) / power(oven(no_correction, 4000, seed), 2000)
@@ -120,6 +117,15 @@ def test_a_slew_limit_that_nobody_reported_starts_no_swings(seed):
     errors, alone = (rudder(each, 5000, seed)[2500:] for each in (addon.step, no_correction))
     assert errors.std() < 1.5 * alone.std()
     assert np.abs(errors).max() < 4 * np.abs(alone).max()
+
+
+def test_a_slew_limit_that_leaves_little_to_spare_seldom_starts_a_swing():
+    swings = 0
+    for seed in range(30):
+        addon = olcontrol.attach(1, 1, authority=1.2, settling=75, dt=1, seed=seed)
+        errors, alone = (rudder(each, 3000, seed, 0.038) for each in (addon.step, no_correction))
+        swings += np.abs(errors).max() > 5 * np.abs(alone).max()
+    assert swings <= 3
 
 
 @over_seeds

@@ -1,14 +1,18 @@
 """`status.saving` against a paired run with no correction, over the window of the manual."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from chips import Chip
 from generated import source, trial
 from helpers import recent_saving
-from mishaps import detuned, faulty, overlooked
+from mishaps import detuned, faulty, healthy, overlooked, restless
 from plain_loops import attach_to_spindle, no_correction, spindle, swell
+from random_loops import closed
+
+import olcontrol
 
 pytestmark = pytest.mark.slow
 STEPS = 6000
@@ -64,6 +68,17 @@ def test_an_add_on(kind, seed):
     claimed = addon.status.saving
     assert claimed == pytest.approx(recent_saving(paid, alone), abs=0.2) or claimed == 0
     assert claimed > 0.5 or kind in ("stops", "changes")
+
+
+def test_an_add_on_that_is_told_the_settling_time_of_a_random_loop():
+    wrong = []
+    for seed, family in product(range(1000, 1015), (healthy, restless)):
+        if loop := closed(family, seed):
+            addon = olcontrol.attach(**loop.settings(), seed=seed)
+            paid, steps = loop.costs(*loop.run(addon)), 4 * addon._parts.guard.window.length
+            true = 1 - paid[-steps:].sum() / loop.alone[-steps:].sum()
+            wrong.append(addon.status.saving > max(true + 0.2, 0))
+    assert np.mean(wrong) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(4))

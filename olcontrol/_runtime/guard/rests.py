@@ -167,10 +167,11 @@ def listen(guard: Guard, cost: float) -> None:
     if guard.reason != UNCHECKED:  # Before a check there was no sign of ringing.
         guard.highest = max(guard.highest, alone)
     least = 2.0 * guard.settling * (1.0 + guard.tries) + min(guard.rise, 1.0 * guard.window.length)
-    # A burst looks steady at its top. Before a routine rest there was no sign of one.
-    if alone > FAR * guard.levels.ceiling and not NO_GAIN <= guard.reason <= UNCHECKED:
-        least += FAR_WAIT * guard.settling
-    steady = RISING * guard.previous >= alone >= FALLING * guard.previous and guard.timer >= least
+    steady = alone >= FALLING * guard.previous
+    if not NO_GAIN <= guard.reason <= UNCHECKED:  # After an alarm, a burst may still be building.
+        steady = steady and alone <= RISING * guard.previous
+        least += FAR_WAIT * guard.settling if alone > FAR * guard.levels.ceiling else 0.0
+    steady = steady and guard.timer >= least
     if guard.previous > 0.0 and (steady or alone <= CALM * guard.levels.mean):
         _decide_wait(guard, alone)
     guard.span_steps = 0.0

@@ -110,17 +110,13 @@ def _review(guard: Guard, watched: int) -> int:
 
 @kernel
 def is_rare_rush(guard: Guard) -> bool:
-    """Whether the correction moves far and fast, as it seldom does, for a small error.
-
-    That is how an oscillation begins. A large error comes first if a load has caused the move.
-    """
+    """Whether the correction moves far and fast, as it seldom does, and no jump explains it."""
     bounds = guard.limits
     if not bounds.rushing or bounds.used < RUSH_USE:
         return False
     rare = bounds.rushed < RARE * guard.settling
     jumped = guard.levels.since < TRANSIENT * guard.settling
-    small = RUSH_COST * guard.levels.mean < guard.latest < guard.levels.ceiling
-    return rare and small and not jumped
+    return rare and not jumped and guard.latest > RUSH_COST * guard.levels.mean
 
 
 @kernel
