@@ -12,7 +12,6 @@ from olcontrol._addon.learned import Batch, Learned
 from olcontrol._checks import Array
 from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
-from olcontrol._runtime.guard.rests import RUSH_STRIKES
 
 # The charges on the correction, each as a multiple of what the loop costs alone.
 RATE_WEIGHT = 5.0  # For a step as large as the authority. It keeps the law off fast, unknown modes.
@@ -29,10 +28,6 @@ SENSITIVITY_FACTORS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
 ROWS_PER_STEP = 16  # It has one sample for each so many rows of the regression,
 SHORTEST, LONGEST = 75, 500  # within this range. Only a long settling time takes it further.
 
-# After a sign of harm.
-GENTLER = 4.0  # Each one makes steps of the correction cost so many times more.
-FARTHEST = 8.0  # The shortest horizon grows then too, by at most this factor in all.
-
 # The dither while it steers.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # It may cause this share of the cost: at first, and later.
 LITTLE_SAVED = 0.5  # If over this share of the cost is left, it moves to the error's frequencies.
@@ -46,12 +41,6 @@ def horizon(config: Config, known: Learned) -> float:
     """
     resolved = min(known.sums.count / ROWS_PER_STEP, LONGEST)
     return max(float(resolved), known.horizon_factor * max(SHORTEST, config.settling_samples / 2))
-
-
-def gentler(known: Learned, signs: int) -> Learned:
-    """After so many signs of harm, charge more for moving v, and look further ahead."""
-    further = min(GENTLER * known.horizon_factor, FARTHEST)
-    return replace(known, rate_factor=GENTLER**signs * known.rate_factor, horizon_factor=further)
 
 
 def _share_left(config: Config, batch: Batch) -> float:
@@ -97,9 +86,7 @@ def _held(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Learn
 
 def with_law(config: Config, known: Learned, fit: Fit, batch: Batch) -> Learned:
     """Solve for the law, and size the dither to cost a falling share of what is paid now."""
-    charged = gentler(known, RUSH_STRIKES) if batch.warned else known
-    found, prices = _held(config, charged, fit, batch)
-    known = replace(found, rate_factor=known.rate_factor, horizon_factor=known.horizon_factor)
+    known, prices = _held(config, known, fit, batch)
     steered, rows = known.effective > 0, EARLY * max(config.pace, config.features)
     early = FIRST_SHARE / (1 + known.steered / rows)
     share = LAST_SHARE if known.trust > 0 else max(early, LAST_SHARE)

@@ -28,7 +28,6 @@ class Batch:
     base_cost: float = 0.0
     restarts: int = 0
     strikes: int = 0
-    warned: bool = False  # Whether a young law has rushed.
 
     @property
     def learned(self) -> NDArray[np.bool_]:

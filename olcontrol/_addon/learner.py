@@ -56,7 +56,7 @@ class Learner:
         recorder.recorded, recorder.urgency = 0, 0
         recorder.least = self._least_batch(record)
         alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
-        state = now.phase, now.cost, alone, now.restarts, guard.strikes, bool(now.warned)
+        state = now.phase, now.cost, alone, now.restarts, guard.strikes
         return Batch(record, recorder.first.copy(), bool(recorder.follows), *state)
 
     def _least_batch(self, last: np.ndarray) -> int:
@@ -85,7 +85,6 @@ class Learner:
             parts.harmonics.table, parts.line.K = known.table, known.K_delay
             parts.steered, parts.phases.measured = 1.0 * (known.effective > 0), 1
             if parts.phases.phase == phases.MEASURING:
-                parts.guard.levels.mean = min(parts.guard.levels.mean, known.base_cost)
                 phases.enter(parts.phases, phases.STEERING)
         if (config := timing.as_found(self.config, known)) is not self.config:
             message = (

@@ -9,7 +9,7 @@ import numpy as np
 
 from olcontrol._addon import dither
 from olcontrol._addon.config import Config
-from olcontrol._addon.learned import Batch, Learned, damped_forecast
+from olcontrol._addon.learned import Batch, Learned
 from olcontrol._checks import Array
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.response import frequency_response
@@ -82,15 +82,3 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
         was_aside, dither.largest(config), dither.resized(known.dither, wanted, largest, sent)
     )
     return replace(known, dither=np.where(aside, 0, sizes))
-
-
-def share_alone(config: Config, known: Learned) -> float:
-    """The share of the cost while it measured that the dither did not cause, by the fit."""
-    forecast, count = damped_forecast(config, known), config.forecast
-    effect = config.memory.replayed(np.zeros(config.features), known.record, forecast)[0]
-    errors = known.record[:, :count]
-    paid, alone = (
-        np.sum((each @ config.weight * each)[-known.measured :])
-        for each in (errors, errors - effect @ forecast.T)
-    )
-    return float(min(alone / (paid + 1e-250), 1))

@@ -38,10 +38,10 @@ _RENAMED = {
 _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 # What version 6 lacks, and so starts as in a new add-on. Any other key that is missing is damage.
 _NEW = {
-    "state": "guard. phases.warned line. tally. recorder. effect waited samples.least",
+    "state": "guard. line. tally. recorder. effect waited samples.least",
     "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
     "memory_search drift reversal trust base_cost sensitivity_factor radius strikes",
-    "batch": "follows strikes warned",
+    "batch": "follows strikes",
 }
 _ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}
 

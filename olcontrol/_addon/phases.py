@@ -21,7 +21,6 @@ class Phases(Part):
     timer: Count = state()  # Steps in this phase.
     measured: int = state(most=1)  # Whether there is a law to steer by.
     restarts: Count = state()  # Rests after which the loop was measured again.
-    warned: int = state(most=1)  # Whether the law has rushed while it is young.
     cost: float = state()  # Its mean over the last RECENT paces or so,
     cost_count: int = state()
     heard: float = state()  # and while listening, over this pace

@@ -10,13 +10,10 @@ from scipy.signal import lfilter
 from olcontrol._addon import sensor_rate
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
-from olcontrol._addon.phases import LISTENING, STEERING
+from olcontrol._addon.phases import STEERING
 from olcontrol._checks import Array
 from olcontrol._forecast.regression import Regression
 
-# A batch counts for less if it costs over this many times the loop alone. In such a burst the
-# actuator is often at a limit, and the rows are so large that they would set the fit for long.
-LOUD = 4.0
 LEVEL_STEPS = 16  # A row is weighed by the forecast's mean error over so many samples.
 WILD = 4.0  # A value is wild at this many times the size that nine in ten recent ones are within.
 LONGEST_BURST = 256  # Samples after an outlier in which wild values are looked for.
@@ -102,10 +99,6 @@ def with_rows(config: Config, known: Learned, batch: Batch) -> Learned:
     weights, level = _weights(config, known, x, z)
     if not weights.any():
         return known
-    if batch.phase != LISTENING:
-        weights /= max(
-            np.sum(z @ config.weight * z) / len(z) / (LOUD * batch.base_cost + 1e-250), 1
-        )
     # Rows from before the harmonics were cancelled would keep the law fighting them.
     steering = batch.phase == STEERING
     stale = config.harmonics and steering and known.steered < STALE * config.pace

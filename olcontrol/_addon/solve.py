@@ -13,10 +13,11 @@ from olcontrol._addon.learned import Batch, Learned, damped_forecast
 from olcontrol._addon.phases import LISTENING, MEASURING, STEERING
 from olcontrol._addon.state import AddOnState
 from olcontrol._checks import Array
-from olcontrol._forecast import steering
 from olcontrol._forecast.regression import Fit
 
 SEARCH_AGAIN = 0.25  # A dead time is looked for whenever this share of all the samples is new.
+GENTLER = 4.0  # After each sign of harm, steps of the correction are charged so many times more.
+FARTHEST = 8.0  # The shortest horizon grows then too, by at most this factor in all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     if batch.restarts != known.restarts:
         known = _restarted(config, known, batch.restarts)
     if batch.strikes != known.strikes:
-        known = replace(law.gentler(known, batch.strikes - known.strikes), strikes=batch.strikes)
+        known = _gentler(known, batch.strikes)
     known = _with_dead_times(config, rows.with_rows(config, known, batch))
     if batch.phase == LISTENING:
         known = rows.without_start_up(config, known)
@@ -58,17 +59,12 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     acting = batch.phase in (MEASURING, STEERING)
     if acting:
         config, known = lengthening.lengthened(config, known, seconds)
-    last, measured = known.theta, known.progress >= 1
+    last = known.theta
     fit, known = prior.fitted(config, replace(known, base_cost=batch.base_cost))
     known = replace(known, drift=_drift(known, fit, last, len(batch.record)))
     if acting or (known.trust > 0 and known.progress < 1):
         known = measuring.with_evidence(config, known, fit, batch)
-    if known.progress < 1:
-        return config, known
-    if not measured:  # The guard has heard the dither's cost as well as the loop's.
-        known = replace(known, radius=steering.recursion(fit, config.memory)[2])
-        batch = replace(batch, base_cost=batch.base_cost * measuring.share_alone(config, known))
-    return config, law.with_law(config, replace(known, base_cost=batch.base_cost), fit, batch)
+    return config, law.with_law(config, known, fit, batch) if known.progress >= 1 else known
 
 
 def _drift(known: Learned, fit: Fit, last: Array, rows: int) -> float:
@@ -79,6 +75,13 @@ def _drift(known: Learned, fit: Fit, last: Array, rows: int) -> float:
     moved = known.noise_weights @ np.sum(change @ fit.moments * change, axis=1)
     chance = known.noise_weights @ fit.noise * change.shape[1] * rows / known.sums.count**2
     return float(moved / (chance + 1e-250))
+
+
+def _gentler(known: Learned, strikes: int) -> Learned:
+    """After a sign of harm, charge more for moving v, and look further ahead."""
+    rate_factor = GENTLER ** (strikes - known.strikes) * known.rate_factor
+    further = min(GENTLER * known.horizon_factor, FARTHEST)
+    return replace(known, rate_factor=rate_factor, horizon_factor=further, strikes=strikes)
 
 
 def _restarted(config: Config, known: Learned, restarts: int) -> Learned:

@@ -10,7 +10,6 @@ from olcontrol._forecast.memory import push
 from olcontrol._runtime.guard import levels, limits, rests, watch, window
 from olcontrol._runtime.guard.rests import Guard
 
-YOUNG = 24  # A law is young for so many paces of steering.
 HIDDEN = 4.0  # A mode may be hidden if the modelled cost is this many times the loop's ceiling,
 LITTLE_GAIN = 0.5  # while the real cost is over this share of the loop's own.
 UPSET = 100.0  # A large dither rests if the cost reaches this many times that of the loop alone.
@@ -60,30 +59,13 @@ def _may_hide_a_mode(guard: Guard, slews: int) -> bool:
 
 
 @kernel
-def _follow_rushes(s: AddOnState, rushing: bool) -> bool:
-    """A young law that rushes for a small error is made gentler until it is older.
-
-    That is how an oscillation begins, whereas a load makes the error large first. Return whether
-    anything has changed.
-    """
-    now = s.phases
-    was = now.warned
-    if now.timer > YOUNG * now.pace:
-        now.warned = 0
-    elif rushing and s.guard.latest < s.guard.levels.ceiling:
-        now.warned = 1
-    return now.warned != was
-
-
-@kernel
 def run_guard(s: AddOnState) -> int:
     """Show the step to the guard, and set the phase. Return the guard's event."""
     error = s.samples.z[: s.p]
     cost = quadratic(s.Q, error, s.work) + quadratic(s.R, s.v, s.work)
     modelled = _cost_alone(s)
     alarm = 0
-    rushing = s.phases.phase == phases.STEERING and watch.is_rare_rush(s.guard)
-    if rushing and watch.is_sudden(s.guard):
+    if s.phases.phase == phases.STEERING and watch.is_sudden(s.guard):
         alarm = rests.SUDDEN
     if s.learns and s.phases.phase == phases.MEASURING and _is_upset(s):
         alarm = rests.COSTLY
@@ -106,8 +88,7 @@ def run_guard(s: AddOnState) -> int:
         levels.hear(s.guard.levels, cost, s.guard.cost)
     phases.advance(s.phases, s.guard, cost, event, s.learns == 1 and s.paused == 0)
     if s.learns:
-        changed = _follow_rushes(s, rushing and alarm == 0)
-        recorder.set_urgency(s.recorder, changed or event != 0)
+        recorder.set_urgency(s.recorder, event != 0)
     return event
 
 

@@ -86,12 +86,16 @@ def test_a_louder_disturbance_is_learned_in_one_rest_and_is_no_fault():
     assert guard.levels.mean == pytest.approx(8)
 
 
-@pytest.mark.parametrize("top", [2 * SETTLING, 3 * SETTLING, 4 * SETTLING])
-def test_a_burst_that_goes_on_growing_in_a_rest_is_not_taken_for_the_loops_own_cost(top):
+def test_after_shaking_that_a_rest_ends_a_smaller_step_counts_as_large():
     guard = listened()
-    events(guard, 1 + 1000 ** (1 - ((np.arange(3 * top) - top) / top) ** 2))
-    assert guard.rests == 1
-    assert guard.levels.ceiling < 3
+    guard.limits.usual[:] = 1.0
+    guard.limits.followed = 100 * SETTLING
+    watch.watch(guard, 3.0, 3.0, rests.SHAKING, watch.STEPS)
+    events(guard, np.ones(2 * SETTLING))
+    assert guard.faults == 1
+    for sign in (1, -1, 1):  # Steps of 4 were usual enough before.
+        limits.limited(guard.limits, 0, 2.0 * sign, np.inf, np.inf)
+    assert guard.limits.shakes == pytest.approx(1)
 
 
 def test_a_jump_that_dies_away_starts_no_rest():

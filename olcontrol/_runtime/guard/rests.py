@@ -23,10 +23,7 @@ SUDDEN, SHAKING, HARMFUL = 14, 15, 16
 
 CALM = 2.0  # The loop is calm while its cost is below this many times its mean level.
 FALLING = 0.8  # In a rest, the cost still falls if a span has under this share of the one before.
-RISING = 2.0  # It still rises if a span has over this many times the cost of the one before.
-FAR, FAR_WAIT = 8.0, 4.0  # A cost of 8 times the ceiling must last 4 more settling times.
 HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
-RUSH_STRIKES = 2  # A rare rush of the correction counts as so many signs of harm.
 LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
 WARIER = (
     0.25  # After shaking, the usual mean square of the correction's steps is cut to this share.
@@ -92,8 +89,7 @@ def begin(guard: Guard, reason: int) -> None:
         steps = BLOCKS * guard.window.length
         guard.rests += 0 if NO_GAIN <= reason <= UNCHECKED else 1  # These two are routine.
         guard.reason = reason
-        if reason == SUDDEN:  # It counts now, so that the next law is ready in time.
-            guard.strikes += RUSH_STRIKES
+        guard.strikes += 2 if reason == SUDDEN else 0  # Now, so that the next law is ready in time.
         guard.claimed = 0.0  # A disturbance that is fading says nothing of the model.
         if reason == UNCHECKED or (reason == NO_GAIN and window.is_steady(guard.window)):
             guard.claimed = min(window.total(guard.window, MODELLED) / steps, CALM * guard.modelled)
@@ -167,11 +163,7 @@ def listen(guard: Guard, cost: float) -> None:
     if guard.reason != UNCHECKED:  # Before a check there was no sign of ringing.
         guard.highest = max(guard.highest, alone)
     least = 2.0 * guard.settling * (1.0 + guard.tries) + min(guard.rise, 1.0 * guard.window.length)
-    steady = alone >= FALLING * guard.previous
-    if not NO_GAIN <= guard.reason <= UNCHECKED:  # After an alarm, a burst may still be building.
-        steady = steady and alone <= RISING * guard.previous
-        least += FAR_WAIT * guard.settling if alone > FAR * guard.levels.ceiling else 0.0
-    steady = steady and guard.timer >= least
+    steady = alone >= FALLING * guard.previous and guard.timer >= least
     if guard.previous > 0.0 and (steady or alone <= CALM * guard.levels.mean):
         _decide_wait(guard, alone)
     guard.span_steps = 0.0

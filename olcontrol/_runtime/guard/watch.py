@@ -28,9 +28,9 @@ SURE_WAIT = 3.0  # A check then waits so many times longer.
 
 # A rush is a large, quick move of the correction. One that meets a slew limit makes the error grow.
 RARE = 1.0  # Rushes are rare if the remembered ones add up to under so many settling times.
-RUSH_USE = 0.5  # A rare rush is a sign of harm if it uses this share of a limit,
-RUSH_COST = 0.03  # while the latest cost is over this share of the cost of the loop alone.
-SUDDEN_RISE = 2.5  # It begins a rest if that cost is also this many times its recent mean.
+SUDDEN_USE = 0.5  # A rare rush begins a rest if it uses this share of a limit,
+SUDDEN_RISE = 2.5  # while the latest cost is this many times its recent mean,
+SUDDEN_COST = 0.03  # and over this share of the cost of the loop alone.
 
 # A shake is a large step of the correction that reverses the one before.
 CATCHING_UP = 3  # For so many settling times after a rest, the error is large and shakes are usual.
@@ -109,26 +109,21 @@ def _review(guard: Guard, watched: int) -> int:
 
 
 @kernel
-def is_rare_rush(guard: Guard) -> bool:
-    """Whether the correction moves far and fast, as it seldom does, and no jump explains it."""
-    bounds = guard.limits
-    if not bounds.rushing or bounds.used < RUSH_USE:
-        return False
-    rare = bounds.rushed < RARE * guard.settling
-    jumped = guard.levels.since < TRANSIENT * guard.settling
-    return rare and not jumped and guard.latest > RUSH_COST * guard.levels.mean
-
-
-@kernel
 def is_sudden(guard: Guard) -> bool:
-    """Whether the error grows during a rare rush, as it does when an actuator meets its slew limit.
+    """An actuator at its slew limit lags, so the error grows and the law asks for ever more.
 
     A gust looks the same, so this acts only once in a long while, and counts as no fault. It is for
     an add-on, whose next law is gentler.
     """
-    sudden = guard.latest > SUDDEN_RISE * guard.cost
+    bounds = guard.limits
+    if not bounds.rushing or bounds.used < SUDDEN_USE:
+        return False
+    rare = bounds.rushed < RARE * guard.settling
+    jumped = guard.levels.since < TRANSIENT * guard.settling
+    rising = guard.latest > max(SUDDEN_RISE * guard.cost, SUDDEN_COST * guard.levels.mean)
+    sudden = rare and rising and not jumped
     if sudden:
-        guard.limits.rushed += 4.0 * RARE * guard.settling
+        bounds.rushed += 4.0 * RARE * guard.settling
     return sudden
 
 
