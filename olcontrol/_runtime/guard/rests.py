@@ -25,9 +25,7 @@ CALM = 2.0  # The loop is calm while its cost is below this many times its mean 
 FALLING = 0.8  # In a rest, the cost still falls if a span has under this share of the one before.
 HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
 LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
-WARIER = (
-    0.25  # After shaking, the usual mean square of the correction's steps is cut to this share.
-)
+WARIER = 0.25  # After shaking, the usual mean square of a step is cut to this share.
 MOST_FAULTS = 12.0  # Faults are counted up to this number, so that the wait stays finite.
 LONGEST_IDLE = 16.0  # The most windows between two checks, or two tries with nothing to gain.
 WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, which is worth a try.
