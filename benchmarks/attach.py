@@ -1,6 +1,6 @@
 """`attach` on the seven loops and on random plants, and its speed.
 
-python benchmarks/attach.py [loops | families | settings | models | sensitivity | speed]
+python benchmarks/attach.py [loops | families | settings | slew | models | sensitivity | speed]
 """
 
 import sys
@@ -21,6 +21,7 @@ from common import (
     tinympc_step,
 )
 from mishaps import HEALTHY, WRONG, detuned, drifting, healthy, restless, twinned
+from plain_loops import no_correction, rudder
 from random_loops import closed
 from simulators import job
 
@@ -61,6 +62,20 @@ def families():
         shares = np.array([s for s in in_parallel(family_shares, product([family], SEEDS)) if s])
         rows.append([family.__name__, len(shares), *np.percentile(shares, [50, 100], 0).T.ravel()])
     table(["family", "plants", "50 steps: median", "worst", "true settling: median", "worst"], rows)
+
+
+def rudder_ratios(seed):
+    """The peak error of the whole run, and the RMS error of its last half, over the PID's."""
+    addon = attach({"outputs": 1, "inputs": 1}, authority=1.2, settling=75, dt=1, seed=seed)
+    ours, alone = (rudder(each, 5000, seed, 0.038) for each in (addon.step, no_correction))
+    return np.abs(ours).max() / np.abs(alone).max(), ours[2500:].std() / alone[2500:].std()
+
+
+def slew():
+    """Through a servo whose slew limit nobody reports."""
+    peak, late = np.transpose(in_parallel(rudder_ratios, product(range(200, 260))))
+    row = [len(peak), np.median(late), np.sum(late > 1.5), np.sum(peak > 5)]
+    table(["runs", "late RMS: median", "above 1.5", "peak above 5"], [row])
 
 
 FACTORS = {
@@ -195,5 +210,6 @@ def speed(steps=12_800):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["loops", "families", "settings", "models", "sensitivity", "speed"]:
-        globals()[name]()
+    every = loops, families, settings, slew, models, sensitivity, speed
+    for run in [globals()[name] for name in sys.argv[1:]] or every:
+        run()
