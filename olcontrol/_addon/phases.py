@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from olcontrol._codegen.algebra import SMALLEST
+from olcontrol._codegen.algebra import SMALLEST, axpby
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Count, Part, setting, state
 from olcontrol._runtime.guard import levels, rests
@@ -11,6 +11,7 @@ from olcontrol._runtime.guard.rests import Guard
 LISTENING, MEASURING, STEERING, RESTING = 0, 1, 2, 3
 RECENT = 3  # Paces in the mean cost, by which the dither is sized.
 FALLING = 0.25  # A start-up is not over while the cost falls to this share in a pace.
+WARIER = 0.25  # When a frozen law returns after harm, a step of half the size counts as large.
 
 
 class Phases(Part):
@@ -64,6 +65,8 @@ def advance(phases: Phases, guard: Guard, cost: float, event: int, learning: boo
             phases.measured = 0
             phases.restarts += 1
             guard.limits.authority_share = 1.0  # The next law is made gentler instead.
+        if not learning and guard.faults > 0.0 and guard.reason >= rests.SHAKING:
+            axpby(guard.limits.usual, 0.0, WARIER, guard.limits.usual)
         phases.cost = guard.cost
         phases.heard = max(phases.heard, guard.span_cost)
         enter(phases, STEERING if phases.measured else MEASURING)

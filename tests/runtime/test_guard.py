@@ -86,18 +86,6 @@ def test_a_louder_disturbance_is_learned_in_one_rest_and_is_no_fault():
     assert guard.levels.mean == pytest.approx(8)
 
 
-def test_after_shaking_that_a_rest_ends_a_smaller_step_counts_as_large():
-    guard = listened()
-    guard.limits.usual[:] = 1.0
-    guard.limits.followed = 100 * SETTLING
-    watch.watch(guard, 3.0, 3.0, rests.SHAKING, watch.STEPS)
-    events(guard, np.ones(2 * SETTLING))
-    assert guard.faults == 1
-    for sign in (1, -1, 1):  # Steps of 4 were usual enough before.
-        limits.limited(guard.limits, 0, 2.0 * sign, np.inf, np.inf)
-    assert guard.limits.shakes == pytest.approx(1)
-
-
 def test_a_jump_that_dies_away_starts_no_rest():
     assert not events(listened(), 0.5 + 1e4 * 0.9 ** np.arange(300))
 

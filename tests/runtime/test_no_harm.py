@@ -20,6 +20,8 @@ from plain_loops import (
 from random_loops import closed
 
 import olcontrol
+from olcontrol._addon import phases
+from olcontrol._runtime.guard import rests
 
 pytestmark = pytest.mark.slow
 s = control.tf("s")
@@ -73,6 +75,16 @@ def test_a_frozen_add_on_that_heard_a_start_up_still_notices_a_late_input(seed, 
     chip, load = frozen_on_spindle(seed, tmp_path, 5), 0.2 * swell(12_000, seed + 10)
     errors = spindle(chip.step, load, seed, lambda t, sent: sent[-2])
     assert power(errors, 6000) < 2 * power(spindle(no_correction, load, seed), 6000)
+
+
+@pytest.mark.parametrize(("learning", "usual"), [(True, 1.0), (False, 0.25)])
+def test_only_a_law_that_cannot_change_is_watched_more_closely_after_it_shook(learning, usual):
+    parts = attach_to_spindle(0)._parts
+    parts.phases.phase, parts.phases.measured = phases.RESTING, 1
+    parts.guard.reason, parts.guard.faults, parts.guard.limits.usual = rests.SHAKING, 1.0, 1.0
+    phases.advance(parts.phases, parts.guard, 1.0, rests.RESUMED, learning)
+    assert parts.phases.phase == phases.STEERING
+    assert parts.guard.limits.usual == pytest.approx(usual)
 
 
 @over_seeds

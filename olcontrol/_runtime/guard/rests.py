@@ -25,7 +25,6 @@ CALM = 2.0  # The loop is calm while its cost is below this many times its mean 
 FALLING = 0.8  # In a rest, the cost still falls if a span has under this share of the one before.
 HELPED = 0.7  # The law was at fault if a rest ends with the cost below this share of its highest.
 LONGER = 4.0  # Each fault makes the wait before the next try so many times longer.
-WARIER = 0.25  # After shaking, the usual mean square of a step is cut to this share.
 MOST_FAULTS = 12.0  # Faults are counted up to this number, so that the wait stays finite.
 LONGEST_IDLE = 16.0  # The most windows between two checks, or two tries with nothing to gain.
 WOKEN = 4.0  # A cost of this many times the ceiling is a new disturbance, which is worth a try.
@@ -140,8 +139,6 @@ def _decide_wait(guard: Guard, alone: float) -> None:
         guard.checked = 0.0
         guard.strikes += 1
         guard.faults = min(guard.faults + 1.0, MOST_FAULTS)
-        if guard.reason == SHAKING:  # The next oscillation is to be stopped while it is smaller.
-            axpby(guard.limits.usual, 0.0, WARIER, guard.limits.usual)
         if guard.faults > 1.0 or guard.reason == CHATTER:
             guard.rests += 1 if guard.reason == UNCHECKED else 0
             guard.reason = HARMFUL
