@@ -52,8 +52,9 @@ def with_evidence(config: Config, known: Learned, fit: Fit, batch: Batch) -> Lea
     blocks = config.memory.blocks[config.forecast :]
     evidence = np.array([fit.chi_squared(block).mean() / size for block in blocks])
     shown = evidence > 1 + 4 * np.sqrt(2 / (size * config.forecast))  # Four deviations.
-    odds = np.array([fit.log_odds(block).mean() for block in blocks])
-    faint = (np.ceil(known.tried / pace) == KEEN_TRY) & (odds > CLEAR_ODDS)
+    faint = np.ceil(known.tried / pace) == KEEN_TRY
+    for j in np.flatnonzero(faint):
+        faint[j] = fit.log_odds(blocks[j]).mean() > CLEAR_ODDS
     shown |= faint
     shown |= (known.effective > 0) & (known.progress >= 1)
     was_aside = is_set_aside(config, known.tried) & (known.effective < 0)

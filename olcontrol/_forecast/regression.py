@@ -59,7 +59,7 @@ class Fit:
     covariances: Array  # Of each row of theta.
     noise: Array  # The variance of each output's.
     moments: Array  # The mean of x x', for the scaled x.
-    prior_variances: Array  # Of each entry of theta, which the ridge stands for.
+    prior_variances: Array  # The variance of each entry of theta that the ridge assumes.
 
     def chi_squared(self, block: slice) -> Array:
         """For each output, the Wald statistic of these coefficients."""
