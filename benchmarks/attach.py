@@ -1,6 +1,7 @@
 """`attach` on the seven loops and on random plants, and its speed.
 
-python benchmarks/attach.py [loops | families | settings | slew | models | sensitivity | speed]
+python benchmarks/attach.py [loops | families | zeros | settings | slew | models |
+                             sensitivity | speed]
 """
 
 import sys
@@ -20,13 +21,14 @@ from common import (
     timed,
     tinympc_step,
 )
-from mishaps import HEALTHY, WRONG, detuned, drifting, healthy, restless, twinned
+from mishaps import HEALTHY, WRONG, detuned, drifting, healthy, notched, restless, twinned
 from plain_loops import no_correction, rudder
 from random_loops import closed
 from simulators import job
 
 import olcontrol
 from olcontrol._addon import worker
+from olcontrol._forecast import hidden_modes
 
 SEEDS = range(2000, 2020)
 
@@ -62,6 +64,21 @@ def families():
         shares = np.array([s for s in in_parallel(family_shares, product([family], SEEDS)) if s])
         rows.append([family.__name__, len(shares), *np.percentile(shares, [50, 100], 0).T.ravel()])
     table(["family", "plants", "50 steps: median", "worst", "true settling: median", "worst"], rows)
+
+
+def notched_share(seed, fastest):
+    """A generous authority makes effort cheap, which is when a zero gets cancelled."""
+    hidden_modes.FASTEST, loop = fastest, closed(notched, seed)
+    return loop.share(attach(loop.settings(authority=10), settling=50, seed=seed))
+
+
+def zeros():
+    """With zeros just outside the unit circle: as it is, and with no pole moved."""
+    rows = []
+    for name, fastest in ("as it is", hidden_modes.FASTEST), ("no pole moved", 0):
+        shares = np.array(in_parallel(notched_share, product(range(2000, 2100), [fastest])))
+        rows.append([name, np.median(shares), np.sum(shares > 3), shares.max()])
+    table([f"{len(shares)} plants", "median", "runs above 3", "worst"], rows)
 
 
 def rudder_ratios(seed):
@@ -210,6 +227,6 @@ def speed(steps=12_800):
 
 
 if __name__ == "__main__":
-    every = loops, families, settings, slew, models, sensitivity, speed
+    every = loops, families, zeros, settings, slew, models, sensitivity, speed
     for run in [globals()[name] for name in sys.argv[1:]] or every:
         run()

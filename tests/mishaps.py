@@ -133,6 +133,18 @@ def twinned(seed):
     return Trial(sys, None, np.eye(1), R, 0 * sys.B, np.eye(1), d, "steady"), {"sys": real}
 
 
+def notched(seed):
+    """A resonance beside two zeros that lie just outside the unit circle. The model is right."""
+    rng = np.random.default_rng([seed, 11])
+    rate, outside = rng.uniform(0.3, 2.5), log_uniform(rng, 0.001, 0.006)
+    zero = (1 + outside) * np.exp(1j * rate)
+    pole = (1 - log_uniform(rng, 0.005, 0.03)) * np.exp(1j * (rate + rng.uniform(-0.05, 0.05)))
+    poles = [pole, pole.conjugate(), rng.uniform(0, 0.8)]
+    sys = control.ss(control.zpk([zero, zero.conjugate()], poles, 1, dt=1))
+    d, R = source(rng, 4000)[None], log_uniform(rng, 1e-5, 1e-3) * np.eye(1)
+    return Trial(sys, None, np.eye(1), R, 0 * sys.B, np.eye(1), d, "steady"), {}
+
+
 def blurred(seed):
     """Some states are measured as a mean with their last value, as a differenced velocity is."""
     drawn, rng = _drawn(2 * seed, 8)

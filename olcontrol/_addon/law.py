@@ -10,7 +10,7 @@ from olcontrol._addon import dead_time, dither, harmonic_gains, margins
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
 from olcontrol._checks import Array
-from olcontrol._forecast import steering
+from olcontrol._forecast import hidden_modes, steering
 from olcontrol._forecast.regression import Fit
 
 # The charges on the correction, each as a multiple of what the loop costs alone.
@@ -68,6 +68,7 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
     charges = config.weight, R, factor * rate, factor * effort, uncertainty
     start = known.K if known.K.any() and not known.K_delay.size else None
     law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(config, known), start)
+    law = hidden_modes.stabilised(law, fit, config.memory)
     K, K_delay = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
     known = replace(known, K=steered[:, None] * K / fit.scale, K_delay=steered[:, None] * K_delay)
     return replace(known, radius=law.radius, noise_weights=law.noise_weights), np.diag(law.S)

@@ -41,7 +41,7 @@ def recursion(fit: Fit, memory: Memory) -> tuple[Array, Array, float]:
     return T * (STABLE / max(radius, STABLE)), newest, float(radius)
 
 
-def _dies_away(A: Array) -> bool:
+def dies_away(A: Array) -> bool:
     """Whether A is stable, by squaring it, which is quicker than finding its eigenvalues."""
     for _ in range(24):
         if not FADED < (largest := np.abs(A := A @ A).max()) < 1e12:
@@ -61,7 +61,7 @@ def damped(theta: Array, memory: Memory, radius: float, steps: float) -> Array:
         both = theta * memory.response(np.array([rate, rate**2])).T[:, None]
         T = memory.transition[: starts[p], : starts[p]].copy()
         T[starts[:p]] += both[0][:, : starts[p]]
-        if _dies_away(T):  # The weighting is exact for plain lags only.
+        if dies_away(T):  # The weighting is exact for plain lags only.
             break
         rate = rate**2
     sums = memory.by_signal(both)

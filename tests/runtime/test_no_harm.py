@@ -6,7 +6,7 @@ import pytest
 from chips import Chip
 from helpers import cart, recent_saving
 from loops import Loop
-from mishaps import healthy, restless, twinned
+from mishaps import healthy, notched, restless, twinned
 from plain_loops import (
     attach_to_spindle,
     no_correction,
@@ -181,6 +181,13 @@ def test_a_correction_that_grows_and_gains_nothing_is_stopped_long_before_its_au
     loops = filter(None, (closed(family, seed) for seed in range(2005, 2015)))
     shares = [loop.share(olcontrol.attach(**loop.settings() | {"settling": 50})) for loop in loops]
     assert max(shares) < 30
+
+
+def test_a_zero_just_outside_the_unit_circle_is_not_cancelled():
+    for seed in range(20):
+        loop = closed(notched, seed)
+        settings = loop.settings(authority=10) | {"settling": 50}
+        assert loop.share(olcontrol.attach(**settings, seed=seed)) < 3
 
 
 @pytest.mark.xfail(strict=True, reason="A mode can still grow unseen. See Limits in the README.")

@@ -1,0 +1,73 @@
+"""Make a law damp an oscillation that it would otherwise let grow without showing in the error.
+
+The discount hides slow growth from LQR, so a law may cancel a zero just outside the unit circle.
+The correction then feeds a mode of the loop, whose energy comes out when the correction stops.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eig
+
+from olcontrol._checks import Array
+from olcontrol._forecast.memory import Memory
+from olcontrol._forecast.regression import Fit
+from olcontrol._forecast.steering import STABLE, Steering, dies_away
+
+MARGIN = 0.002  # A pole that is moved ends at least this far inside the unit circle.
+FASTEST = 0.01  # A pole further outside the circle than this comes from a disturbance's onset.
+TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
+
+
+def _may_be_hidden(poles: Any, own: Any) -> Any:
+    """Which of the closed loop's poles grow slowly, oscillate, and are not among the fit's own."""
+    growth = np.abs(poles) - 1
+    oscillates = np.abs(poles.imag) > TURNS * np.maximum(growth, MARGIN)
+    is_new = np.abs(poles[:, None] - own).min(axis=1) > MARGIN
+    return (growth > 0) & (growth < FASTEST) & oscillates & is_new
+
+
+def _deviations(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> Array:
+    """To first order, the standard deviation of each pole's magnitude, from that of the fit.
+
+    Each pole has a row of ``left`` and a column of ``right``, whose product is 1.
+    """
+    newest = memory.starts[: len(fit.noise)]
+    gains = (left[:, newest] / fit.scale[newest]).T * poles.conj() / np.abs(poles)
+    slopes = (gains[:, None] * right).real  # Shape (outputs, features, poles).
+    return np.asarray(np.sqrt(np.sum(fit.covariances @ slopes * slopes, axis=(0, 1))))
+
+
+def _mirroring_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
+    """The gain that reflects these poles in the unit circle, and leaves the others where they are.
+
+    Each is moved by the mix of inputs for which S charges least.
+    """
+    wanted = poles / np.abs(poles) * np.minimum(2 - np.abs(poles), 1 - MARGIN)
+    reach = left @ B
+    directions = np.linalg.solve(S, reach.conj().T)
+    modes = reach @ directions / (poles[:, None] - wanted)
+    return np.asarray((directions @ np.linalg.solve(modes, left)).real)
+
+
+def stabilised(law: Steering, fit: Fit, memory: Memory) -> Steering:
+    """The law, with each such pole moved inside the unit circle.
+
+    A tone or a drift is a pole of the fit that no input can move, and a law that tries is spoiled.
+    So a pole is moved only if it is neither, and its growth is more than the fit's error explains.
+    """
+    T = law.T * max(law.radius / STABLE, 1)  # Scaling a growing fit back has moved its zeros too.
+    K, own = law.K * fit.scale, memory.starts[len(fit.noise)]
+    B = T @ law.into_v
+    if dies_away(closed := T - B @ K):
+        return law
+    poles, left, right = eig(closed, left=True)
+    at = _may_be_hidden(poles, np.linalg.eigvals(T[:own, :own]))
+    poles, left, right = poles[at], left[:, at].conj().T, right[:, at]
+    left = left / np.sum(left * right.T, axis=1, keepdims=True)
+    right = right - law.into_v @ (K @ right)  # The forecast is made with the correction in place.
+    clear = np.abs(poles) - 1 > _deviations(fit, memory, poles, left, right)
+    return replace(law, K=law.K + _mirroring_gain(poles[clear], left[clear], B, law.S) / fit.scale)
