@@ -62,7 +62,8 @@ def stabilised(law: Steering, fit: Fit, memory: Memory) -> Steering:
     T = law.T * max(law.radius / STABLE, 1)  # Scaling a growing fit back has moved its zeros too.
     K, own = law.K * fit.scale, memory.starts[len(fit.noise)]
     B = T @ law.into_v
-    if dies_away(closed := T - B @ K):
+    closed = T - B @ K
+    if dies_away(STABLE * closed):  # A steady tone passes this quick test too.
         return law
     poles, left, right = eig(closed, left=True)
     at = _may_be_hidden(poles, np.linalg.eigvals(T[:own, :own]))
