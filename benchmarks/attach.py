@@ -43,10 +43,10 @@ def loop_share(name, seed, limit=None):
 
 
 def loops():
-    """The share of the base's cost over the last half."""
+    """The share of the base's cost over the last half. Ten seeds give no steady median."""
     require_data()
     names = list(job("loops").AUTHORITY)
-    late = [each["late"] for each in in_parallel(loop_share, product(names, range(10)))]
+    late = [each["late"] for each in in_parallel(loop_share, product(names, range(40)))]
     late = np.reshape(late, (len(names), -1))
     table(["", *names], [["median", *np.median(late, axis=1)], ["worst", *late.max(axis=1)]])
 

@@ -190,7 +190,7 @@ def test_a_zero_just_outside_the_unit_circle_is_not_cancelled():
         assert loop.share(olcontrol.attach(**settings, seed=seed)) < 3
 
 
-@pytest.mark.xfail(strict=True, reason="A mode can still grow unseen. See Limits in the README.")
+@pytest.mark.xfail(strict=True, reason="Twin modes can still grow unseen. See docs/guard.md.")
 def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
     for seed in range(2000, 2020):
         for loop in filter(None, (closed(each, seed) for each in (healthy, restless, twinned))):
