@@ -17,7 +17,9 @@ from olcontrol._forecast.memory import Memory
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.steering import STABLE, Steering, dies_away
 
-MARGIN = 0.002  # A pole that is moved ends at least this far inside the unit circle.
+# The fit cannot tell two poles apart if they are nearer than this. A pole that is moved ends at
+# least as far inside the unit circle.
+MARGIN = 0.002
 FASTEST = 0.01  # A pole further outside the circle than this comes from a disturbance's onset.
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
 
@@ -41,7 +43,7 @@ def _deviations(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> 
     return np.asarray(np.sqrt(np.sum(fit.covariances @ slopes * slopes, axis=(0, 1))))
 
 
-def _mirroring_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
+def _reflecting_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
     """The gain that reflects these poles in the unit circle, and leaves the others where they are.
 
     Each is moved by the mix of inputs for which S charges least.
@@ -54,7 +56,7 @@ def _mirroring_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
 
 
 def stabilised(law: Steering, fit: Fit, memory: Memory) -> Steering:
-    """The law, with each such pole moved inside the unit circle.
+    """The law, with each pole of a hidden mode moved inside the unit circle.
 
     A tone or a drift is a pole of the fit that no input can move, and a law that tries is spoiled.
     So a pole is moved only if it is neither, and its growth is more than the fit's error explains.
@@ -71,4 +73,5 @@ def stabilised(law: Steering, fit: Fit, memory: Memory) -> Steering:
     left = left / np.sum(left * right.T, axis=1, keepdims=True)
     right = right - law.into_v @ (K @ right)  # The forecast is made with the correction in place.
     clear = np.abs(poles) - 1 > _deviations(fit, memory, poles, left, right)
-    return replace(law, K=law.K + _mirroring_gain(poles[clear], left[clear], B, law.S) / fit.scale)
+    change = _reflecting_gain(poles[clear], left[clear], B, law.S)
+    return replace(law, K=law.K + change / fit.scale)
