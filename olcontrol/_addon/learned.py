@@ -28,6 +28,8 @@ class Batch:
     base_cost: float = 0.0
     restarts: int = 0
     strikes: int = 0
+    window: int = 0  # The samples in the guard's window,
+    modelled: float = 0.0  # and what they would have cost without the correction, by the kernel.
 
     @property
     def learned(self) -> NDArray[np.bool_]:
@@ -73,6 +75,7 @@ class Learned:
     restarts: int = 0
     strikes: int = 0
     drift: float = 0.0  # How far the last batch moved the fit. It is about 1 if nothing changes.
+    confirmed: float = 1.0  # The second estimate of the loop's own cost, over the kernel's.
     failed: bool = False  # Whether the last solve did.
 
     @classmethod
@@ -104,11 +107,12 @@ class Learned:
         )
 
 
-def damped_forecast(config: Config, known: Learned) -> Array:
+def damped_forecast(config: Config, known: Learned, sooner: float = 1.0) -> Array:
     """The forecast with which the kernel fills in samples, and works out the correction's effect.
 
     The fit's poles include the disturbance's, which the correction should not reach, but always
-    does a little. So they are made to fade, far more slowly than the loop settles.
+    does a little. So they are made to fade, far more slowly than the loop settles, or so many
+    times ``sooner`` than that.
     """
-    steps = max(LENGTH * config.settling_samples, LEAST_LENGTH)
+    steps = max(LENGTH * config.settling_samples, LEAST_LENGTH) / sooner
     return steering.damped(known.theta, config.memory, known.radius, steps)

@@ -14,6 +14,7 @@ from olcontrol._addon.solve import Solution
 from olcontrol._addon.state import AddOnState
 from olcontrol._addon.status import read_status
 from olcontrol._runtime.controller import LOG
+from olcontrol._runtime.guard import window
 
 # The least length of a batch grows from the first of these to the second with the measurement.
 FIRST_BATCH, STEADY_BATCH = 16, 128
@@ -57,6 +58,7 @@ class Learner:
         recorder.least = self._least_batch(record)
         alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
         state = now.phase, now.cost, alone, now.restarts, guard.strikes
+        state += window.steps(guard.window), window.total(guard.window, window.MODELLED)
         return Batch(record, recorder.first.copy(), bool(recorder.follows), *state)
 
     def _least_batch(self, last: np.ndarray) -> int:

@@ -40,8 +40,8 @@ _REASONS = {1: rests.OUTSIDE, 2: rests.COSTLY, 3: rests.NO_SAMPLES}
 _NEW = {
     "state": "guard. line. tally. recorder. effect waited samples.least",
     "known": "model_sums. K_delay record weights intervals delays period recorded delay_search "
-    "memory_search drift reversal trust base_cost sensitivity_factor radius strikes",
-    "batch": "follows strikes",
+    "memory_search drift reversal trust base_cost sensitivity_factor radius strikes confirmed",
+    "batch": "follows strikes window modelled",
 }
 _ARGUMENTS = {"du_max": (), "max_sensitivity": np.inf, "model": (), "period": 1.0, "delays": ()}
 

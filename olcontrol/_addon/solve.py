@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from olcontrol._addon import dead_time, dither, law, lengthening, measuring, prior, rows
+from olcontrol._addon import cross_check, dead_time, dither, law, lengthening, measuring, prior, rows
 from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned, damped_forecast
@@ -64,7 +64,9 @@ def _update(config: Config, known: Learned, batch: Batch, seconds: float) -> tup
     known = replace(known, drift=_drift(known, fit, last, len(batch.record)))
     if acting or (known.trust > 0 and known.progress < 1):
         known = measuring.with_evidence(config, known, fit, batch)
-    return config, law.with_law(config, known, fit, batch) if known.progress >= 1 else known
+    if known.progress < 1:
+        return config, known
+    return config, cross_check.checked(config, law.with_law(config, known, fit, batch), batch)
 
 
 def _drift(known: Learned, fit: Fit, last: Array, rows: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from olcontrol._addon import phases, supervisor
+from olcontrol._addon import cross_check, phases, supervisor
 from olcontrol._addon.config import KINDS, Config
 from olcontrol._addon.learned import Learned
 from olcontrol._addon.state import AddOnState
@@ -103,6 +103,13 @@ def _reason(now: phases.Phases, cause: str, known: Learned) -> str:
     return f"Adding a dither, to measure the loop's response{again}.{unseen}"
 
 
+def _saving(state: AddOnState, known: Learned) -> float:
+    """The kernel's figure, if the solver's second estimate bears it out."""
+    saving, totals = float(supervisor.saving(state)), state.guard.window.blocks.sum(axis=0)
+    paid, modelled = totals[window.PAID], totals[window.MODELLED]
+    return saving if cross_check.is_confirmed(saving, paid, modelled, known) else 0.0
+
+
 def _savings(state: AddOnState, saving: float) -> tuple[float, ...]:
     """The model's figure for each output, corrected by the same factor as that for them all."""
     paid, alone = state.tally.paid.sum(axis=0), state.tally.alone.sum(axis=0)
@@ -122,9 +129,9 @@ def read_status(state: AddOnState, config: Config, known: Learned) -> AddOnStatu
     """Read the status out of the kernel's state and the last solve."""
     now, mode = state.phases, MODES[state.phases.phase]
     inactive, recent = _named(config.inputs, known.effective < 0), state.guard.window
-    steps = (window.BLOCKS - 1) * recent.length + recent.filled
-    limited = _named(config.inputs, state.tally.at_authority.sum(axis=0) > LIMITING * steps)
-    saving = float(supervisor.saving(state))
+    at_authority = state.tally.at_authority.sum(axis=0)
+    limited = _named(config.inputs, at_authority > LIMITING * window.steps(recent))
+    saving = _saving(state, known)
     lines = [_reason(now, _CAUSES.get(state.guard.reason, "of a fault"), known)]
     if len(inactive) == len(config.inputs) and not known.dither.any():
         mode, lines = "resting", []

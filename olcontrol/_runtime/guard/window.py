@@ -35,6 +35,11 @@ def make_window(settling: int) -> Window:
     return Window(count=BLOCKS, kept=PEAK + 1, length=max(LEAST_STEPS, SETTLING_TIMES * settling))
 
 
+def steps(window: Window) -> int:
+    """The steps that the blocks hold, once they have all been filled."""
+    return (BLOCKS - 1) * window.length + window.filled
+
+
 @kernel
 def total(window: Window, column: int) -> float:
     """Over all the blocks."""
