@@ -6,7 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from olcontrol._addon import cross_check, dead_time, dither, law, lengthening, measuring, prior, rows
+from olcontrol._addon import (
+    cross_check,
+    dead_time,
+    dither,
+    law,
+    lengthening,
+    measuring,
+    prior,
+    rows,
+)
 from olcontrol._addon.build import build
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned, damped_forecast
