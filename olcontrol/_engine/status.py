@@ -110,7 +110,8 @@ class Status:
     saving : float
         The share of the base's cost that was saved over the last 750 to 1000 steps. It is 0 where
         that is not known: when the model and the cost measured without the correction disagree,
-        or the model has been found wrong.
+        or the model has been found wrong. It is at most 0 while the watchdog or the ledger has
+        stopped the feed-forward.
     saturations : int
         Steps at which an input was limited, or the correction was at its authority.
     guard_events : int
@@ -170,9 +171,14 @@ def current_mode(engine: Engine) -> int:
 
 
 def saving(engine: Engine) -> float:
-    """The share of the base's recent cost that was saved. A model known to be wrong shows none."""
+    """The share of the base's recent cost that was saved. A model known to be wrong shows none.
+
+    One that is only suspected may still show a loss.
+    """
     dead = engine.dead_actuator.n > 0 and engine.dead_actuator.verdict == DEAD
-    return 0.0 if dead or engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
+    saved = 0.0 if dead or engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
+    suspected = engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn
+    return min(saved, 0.0) if suspected else saved
 
 
 def worst_debt(engine: Engine) -> float:

@@ -13,6 +13,7 @@ from plain_loops import attach_to_spindle, no_correction, spindle, swell
 from random_loops import closed
 
 import olcontrol
+from olcontrol._engine.safety import watchdog
 
 pytestmark = pytest.mark.slow
 STEPS = 6000
@@ -51,12 +52,27 @@ def test_with_a_right_model(kind):
 
 @pytest.mark.parametrize("family", [faulty, overlooked, detuned])
 def test_with_a_wrong_model(family):
-    runs = map(family, range(1000, 1030))
+    runs = map(family, range(1000, 1090))
     claimed, true = np.transpose([claimed_and_true(drawn, **real) for drawn, real in runs])
     known = claimed != 0
     # Between two checks a wrong model can mislead it: on about one run in thirty.
     assert np.mean(known & (np.abs(claimed - true) > 0.2)) <= 0.1
     assert known.mean() > 0.3
+
+
+def test_nothing_is_claimed_while_it_has_fallen_back_from_an_actuator_that_has_died():
+    claims = []
+    for seed in range(100):
+        drawn = trial(seed)
+        controller = drawn.learner()
+        drawn.costs(controller, fault=olcontrol.Fault(gain=0, start=2000))
+        if (
+            controller._parts.watchdog.mode == watchdog.TESTING
+            or controller._parts.ledger.overdrawn
+        ):
+            claims.append(controller.status.saving)
+    assert len(claims) > 3
+    assert max(claims) <= 0
 
 
 @pytest.mark.parametrize("kind", KINDS)
