@@ -17,9 +17,7 @@ from olcontrol._forecast.memory import Memory
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.steering import STABLE, Steering, dies_away
 
-# The fit cannot tell two poles apart if they are nearer than this. A pole that is moved ends at
-# least as far inside the unit circle.
-MARGIN = 0.002
+MARGIN = 0.002  # The fit cannot tell two poles apart if they are nearer than this.
 FASTEST = 0.01  # A pole further outside the circle than this comes from a disturbance's onset.
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
 
@@ -48,7 +46,7 @@ def _reflecting_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
 
     Each is moved by the mix of inputs for which S charges least.
     """
-    wanted = poles / np.abs(poles) * np.minimum(2 - np.abs(poles), 1 - MARGIN)
+    wanted = poles / np.abs(poles) * (2 - np.abs(poles))
     reach = left @ B
     directions = np.linalg.solve(S, reach.conj().T)
     modes = reach @ directions / (poles[:, None] - wanted)
