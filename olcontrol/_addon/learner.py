@@ -58,8 +58,8 @@ class Learner:
         recorder.least = self._least_batch(record)
         alone = max(guard.levels.mean, min(guard.levels.allowance, guard.modelled))
         state = now.phase, now.cost, alone, now.restarts, guard.strikes
-        state += window.steps(guard.window), window.total(guard.window, window.MODELLED)
-        return Batch(record, recorder.first.copy(), bool(recorder.follows), *state)
+        recent = window.steps(guard.window), window.total(guard.window, window.MODELLED)
+        return Batch(record, recorder.first.copy(), bool(recorder.follows), *state, *recent)
 
     def _least_batch(self, last: np.ndarray) -> int:
         """Solves are frequent while the measurement is young, unless nothing is being sent."""
