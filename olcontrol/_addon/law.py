@@ -26,21 +26,21 @@ SENSITIVITY_FACTORS = np.array([1, 2, 4, 16, 256, 1e4, 1e6])
 
 # The horizon of the LQR problem.
 ROWS_PER_STEP = 16  # It has one sample for each so many rows of the regression,
-SHORTEST, LONGEST = 75, 500  # within this range. Only a long settling time takes it further.
+SHORTEST, LONGEST = 75, 500  # within this range. A sign of harm raises the shortest.
 
 # The dither while it steers.
 FIRST_SHARE, LAST_SHARE = 0.3, 0.035  # It may cause this share of the cost: at first, and later.
 LITTLE_SAVED = 0.5  # If over this share of the cost is left, it moves to the error's frequencies.
 
 
-def horizon(config: Config, known: Learned) -> float:
+def horizon(known: Learned) -> float:
     """The time constant of the discount, in samples. It is no longer than the rows can resolve.
 
     A drift or a tone is a pole of the fit that the inputs should not reach, but always do a little.
     Over a long horizon LQR would spend a large error on steering the disturbance itself.
     """
     resolved = min(known.sums.count / ROWS_PER_STEP, LONGEST)
-    return max(float(resolved), known.horizon_factor * max(SHORTEST, config.settling_samples / 2))
+    return max(float(resolved), known.horizon_factor * SHORTEST)
 
 
 def _share_left(config: Config, batch: Batch) -> float:
@@ -67,7 +67,7 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
     factor = known.sensitivity_factor
     charges = config.weight, R, factor * rate, factor * effort, uncertainty
     start = known.K if known.K.any() and not known.K_delay.size else None
-    law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(config, known), start)
+    law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(known), start)
     law = hidden_modes.stabilised(law, fit, config.memory)
     K, K_delay = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
     known = replace(known, K=steered[:, None] * K / fit.scale, K_delay=steered[:, None] * K_delay)
