@@ -66,17 +66,17 @@ def families():
     table(["family", "plants", "50 steps: median", "worst", "true settling: median", "worst"], rows)
 
 
-def notched_share(seed, fastest):
+def notched_share(seed, turns):
     """A generous authority makes effort cheap, which is when a zero gets cancelled."""
-    hidden_modes.FASTEST, loop = fastest, closed(notched, seed)
+    hidden_modes.TURNS, loop = turns, closed(notched, seed)
     return loop.share(attach(loop.settings(authority=10), settling=50, seed=seed))
 
 
 def zeros():
     """With zeros just outside the unit circle: as it is, and with no pole moved."""
     rows = []
-    for name, fastest in ("as it is", hidden_modes.FASTEST), ("no pole moved", 0):
-        shares = np.array(in_parallel(notched_share, product(range(2000, 2100), [fastest])))
+    for name, turns in ("as it is", hidden_modes.TURNS), ("no pole moved", np.inf):
+        shares = np.array(in_parallel(notched_share, product(range(2000, 2100), [turns])))
         rows.append([name, np.median(shares), np.sum(shares > 3), shares.max()])
     table([f"{len(shares)} plants", "median", "runs above 3", "worst"], rows)
 

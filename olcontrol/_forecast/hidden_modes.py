@@ -18,16 +18,15 @@ from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.steering import STABLE, Steering, dies_away
 
 MARGIN = 0.002  # The fit cannot tell two poles apart if they are nearer than this.
-FASTEST = 0.01  # A pole further outside the circle than this comes from a disturbance's onset.
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
 
 
 def _may_be_hidden(poles: Any, own: Any) -> Any:
-    """Which of the closed loop's poles grow slowly, oscillate, and are not among the fit's own."""
+    """Which of the closed loop's poles grow, oscillate, and are not among the fit's own."""
     growth = np.abs(poles) - 1
     oscillates = np.abs(poles.imag) > TURNS * np.maximum(growth, MARGIN)
     is_new = np.abs(poles[:, None] - own).min(axis=1) > MARGIN
-    return (growth > 0) & (growth < FASTEST) & oscillates & is_new
+    return (growth > 0) & oscillates & is_new
 
 
 def _deviations(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> Array:

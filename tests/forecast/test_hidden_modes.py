@@ -58,7 +58,6 @@ def test_a_cancelled_zero_outside_the_circle_is_reflected_in_it(seed):
         pytest.param(pair(0.9, 0.4), pair(0.997, 0.8), 0, id="a zero inside the circle"),
         pytest.param(pair(1.0005, 0.8), pair(1.001, 0.8), 0, id="a tone"),
         pytest.param(pair(0.9, 0.4), pair(1.003, 0.005), 0, id="a drift"),
-        pytest.param(pair(1.03, 0.8), pair(1.02, 0.8), 0, id="an onset"),
         pytest.param(pair(0.9, 0.4), pair(1.003, 0.8), 0.02, id="a rough fit"),
     ],
 )

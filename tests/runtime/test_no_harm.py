@@ -6,7 +6,7 @@ import pytest
 from chips import Chip
 from helpers import cart, recent_saving
 from loops import Loop
-from mishaps import healthy, notched, restless, twinned
+from mishaps import drifting, healthy, notched, restless, twinned
 from plain_loops import (
     attach_to_spindle,
     no_correction,
@@ -195,3 +195,14 @@ def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
     for seed in range(2000, 2020):
         for loop in filter(None, (closed(each, seed) for each in (healthy, restless, twinned))):
             assert loop.share(olcontrol.attach(**loop.settings() | {"settling": 50}, seed=seed)) < 3
+
+
+def test_a_slow_pid_loop_that_is_told_its_settling_time_does_not_steer_its_drifting_load():
+    loops = {seed: closed(drifting, seed) for seed in range(3000, 3040)}
+    shares = [
+        loop.share(olcontrol.attach(**loop.settings(), seed=seed))
+        for seed, loop in loops.items()
+        if loop and loop.settling > 500
+    ]
+    assert np.median(shares) < 0.3
+    assert max(shares) < 2
