@@ -17,7 +17,9 @@ from olcontrol._forecast.memory import Memory
 from olcontrol._forecast.regression import Fit
 from olcontrol._forecast.steering import STABLE, Steering, dies_away
 
-MARGIN = 0.002  # The fit cannot tell two poles apart if they are nearer than this.
+# The fit cannot tell two poles apart if they are nearer than this. A pole that is moved ends at
+# least as far inside the unit circle.
+MARGIN = 0.002
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
 
 
@@ -45,7 +47,7 @@ def _reflecting_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
 
     Each is moved by the mix of inputs for which S charges least.
     """
-    wanted = poles / np.abs(poles) * (2 - np.abs(poles))
+    wanted = poles / np.abs(poles) * np.minimum(2 - np.abs(poles), 1 - MARGIN)
     reach = left @ B
     directions = np.linalg.solve(S, reach.conj().T)
     modes = reach @ directions / (poles[:, None] - wanted)
