@@ -121,10 +121,10 @@ def _decide_wait(guard: Guard, alone: float) -> None:
     louder = alone > CALM * guard.levels.ceiling
     if louder and guard.rise > 0.0:
         guard.strikes += 1  # It may be a mode that rings for longer than the rest.
-    if louder:  # The correction will have to move faster.
-        axpby(
-            guard.limits.usual, 0.0, alone / (guard.levels.ceiling + SMALLEST), guard.limits.usual
-        )
+    # A louder disturbance makes the correction move faster. The model may have lowered the ceiling
+    # too far, so only the excess over the margin counts.
+    faster = max(alone / (levels.PEAK_MARGIN * guard.levels.ceiling + SMALLEST), 1.0)
+    axpby(guard.limits.usual, 0.0, faster, guard.limits.usual)
     levels.raise_to(guard.levels, alone, guard.span_peak)
     guard.wait = 1.0
     guard.tries = min(guard.tries + 1.0, MOST_FAULTS)
