@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from olcontrol._codegen.part import Count
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, watchdog
+from olcontrol._engine.safety import ledger, supervisor, watchdog
 from olcontrol._engine.safety.dead_actuator import DEAD
 from olcontrol._engine.state import Engine
 from olcontrol._runtime.guard import rests, window
@@ -161,7 +161,7 @@ def account_names(config: Config) -> list[str]:
 # The next four keep to the kernels' subset of Python, so exported C has them too.
 def current_mode(engine: Engine) -> int:
     """What the controller is doing."""
-    if engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn or engine.guard.resting:
+    if supervisor.is_suspected(engine) or engine.guard.resting:
         return FALLBACK
     if engine.paused:
         return PAUSED
@@ -177,8 +177,7 @@ def saving(engine: Engine) -> float:
     """
     dead = engine.dead_actuator.n > 0 and engine.dead_actuator.verdict == DEAD
     saved = 0.0 if dead or engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
-    suspected = engine.watchdog.mode == watchdog.TESTING or engine.ledger.overdrawn
-    return min(saved, 0.0) if suspected else saved
+    return min(saved, 0.0) if supervisor.is_suspected(engine) else saved
 
 
 def worst_debt(engine: Engine) -> float:
