@@ -32,7 +32,10 @@ def _wanted(s: AddOnState, j: int) -> float:
         most = SUDDEN_FADE * s.guard.limits.authority[j]
         return s.v[j] - min(max(s.v[j], -most), most)
     if not s.learns or s.paused or phase == phases.LISTENING or phase == phases.RESTING:
-        return (1.0 - FADE / pace) * s.v[j]  # A step to zero would upset the loop.
+        # A step to zero would upset the loop, but so would holding on to the peak of a quick move.
+        mean = s.guard.limits.smooth[j]
+        rushed = abs(s.v[j]) - abs(mean) > limits.RUSH * s.guard.limits.authority[j]
+        return mean if rushed else (1.0 - FADE / pace) * s.v[j]
     # The dither moves in ramps: large, yet too smooth to saturate the loop's own actuator.
     kept = (1.0 - dither.LEAK / pace) * s.v[j]
     return kept + dither.draw(s.dither, j, dither.REVERSALS / pace)

@@ -86,6 +86,15 @@ def test_a_louder_disturbance_is_learned_in_one_rest_and_is_no_fault():
     assert guard.levels.mean == pytest.approx(8)
 
 
+@pytest.mark.parametrize(("level", "usual"), [(3.0, 1.0), (40.0, 10.0)])
+def test_only_a_far_louder_disturbance_widens_the_usual_step(level, usual):
+    guard = listened()
+    guard.limits.usual = 1.0
+    watch.watch(guard, 1.0, 1.0, rests.SHAKING, watch.STEPS)
+    assert events(guard, np.full(4 * SETTLING, level)) == [rests.RESUMED]
+    assert guard.limits.usual == pytest.approx(usual)
+
+
 def test_a_jump_that_dies_away_starts_no_rest():
     assert not events(listened(), 0.5 + 1e4 * 0.9 ** np.arange(300))
 
