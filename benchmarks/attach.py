@@ -21,7 +21,18 @@ from common import (
     timed,
     tinympc_step,
 )
-from mishaps import HEALTHY, WRONG, detuned, drifting, healthy, notched, restless, twinned
+from mishaps import (
+    HEALTHY,
+    WRONG,
+    detuned,
+    drifting,
+    healthy,
+    inverse,
+    notched,
+    restless,
+    swelling,
+    twinned,
+)
 from plain_loops import no_correction, rudder
 from random_loops import closed
 from simulators import job
@@ -60,23 +71,23 @@ def family_shares(family, seed):
 
 def families():
     rows = []
-    for family in HEALTHY + WRONG:
+    for family in (*HEALTHY, swelling, inverse, *WRONG):
         shares = np.array([s for s in in_parallel(family_shares, product([family], SEEDS)) if s])
         rows.append([family.__name__, len(shares), *np.percentile(shares, [50, 100], 0).T.ravel()])
     table(["family", "plants", "50 steps: median", "worst", "true settling: median", "worst"], rows)
 
 
-def notched_share(seed, turns):
+def notched_share(seed, margin):
     """A generous authority makes effort cheap, which is when a zero gets cancelled."""
-    hidden_modes.TURNS, loop = turns, closed(notched, seed)
+    hidden_modes.MARGIN, loop = margin, closed(notched, seed)
     return loop.share(attach(loop.settings(authority=10), settling=50, seed=seed))
 
 
 def zeros():
     """With zeros just outside the unit circle: as it is, and with no pole moved."""
     rows = []
-    for name, turns in ("as it is", hidden_modes.TURNS), ("no pole moved", np.inf):
-        shares = np.array(in_parallel(notched_share, product(range(2000, 2100), [turns])))
+    for name, margin in ("as it is", hidden_modes.MARGIN), ("no pole moved", np.inf):
+        shares = np.array(in_parallel(notched_share, product(range(2000, 2100), [margin])))
         rows.append([name, np.median(shares), np.sum(shares > 3), shares.max()])
     table([f"{len(shares)} plants", "median", "runs above 3", "worst"], rows)
 

@@ -145,6 +145,33 @@ def notched(seed):
     return Trial(sys, None, np.eye(1), R, 0 * sys.B, np.eye(1), d, "steady"), {}
 
 
+def inverse(seed):
+    """Two slow lags with an inverse response, under integral control or none. The model is right.
+
+    The load enters with the input, or ahead of the lags alone.
+    """
+    rng = np.random.default_rng([seed, 13])
+    slow = log_uniform(rng, 0.005, 0.1)
+    fast, away = slow * log_uniform(rng, 1.5, 10), slow * log_uniform(rng, 0.3, 3)
+    shape = control.zpk([np.exp(away)], np.exp([-slow, -fast]), 1, dt=1)
+    sys = control.ss(shape / shape.dcgain())
+    base = control.tf([0.15 * min(slow, away), 0], [1, -1], 1) if seed % 2 else None
+    load, R = source(rng, 4000), log_uniform(rng, 1e-4, 0.1) * np.eye(1)
+    into = (
+        sys.B if seed % 4 < 2 else np.linalg.solve(control.obsv(sys.A, sys.C), [[0], [slow * fast]])
+    )
+    d = np.array([load, log_uniform(rng, 1e-4, 1e-2) * rng.standard_normal(4000)])
+    return Trial(sys, base, np.eye(1), R, into * [1, 0], np.eye(1, 2, 1), d, "steady"), {}
+
+
+def swelling(seed):
+    """A random plant or a drive, whose disturbance grows 3 to 30 times larger from step 1500."""
+    drawn, rng = trial(seed) if seed % 2 else drive(seed), np.random.default_rng([seed, 77])
+    factor, steps = log_uniform(rng, 3, 30), log_uniform(rng, 30, 1000)
+    grown = np.clip((np.arange(drawn.d.shape[1]) - 1500) / steps, 0, 1)
+    return replace(drawn, d=drawn.d * factor ** (grown - 1)), {}
+
+
 def blurred(seed):
     """Some states are measured as a mean with their last value, as a differenced velocity is."""
     drawn, rng = _drawn(2 * seed, 8)

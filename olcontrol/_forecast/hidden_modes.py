@@ -1,4 +1,4 @@
-"""Make a law damp an oscillation that it would otherwise let grow without showing in the error.
+"""Make a law damp a mode that it would otherwise let grow without showing in the error.
 
 The discount hides slow growth from LQR, so a law may cancel a zero just outside the unit circle.
 The correction then feeds a mode of the loop, whose energy comes out when the correction stops.
@@ -14,32 +14,43 @@ from scipy.linalg import eig
 
 from olcontrol._checks import Array
 from olcontrol._forecast.memory import Memory
-from olcontrol._forecast.regression import Fit
+from olcontrol._forecast.regression import ASSUMED_NOISE, Fit
 from olcontrol._forecast.steering import STABLE, Steering, dies_away
 
 # The fit cannot tell two poles apart if they are nearer than this. A pole that is moved ends at
 # least as far inside the unit circle.
 MARGIN = 0.002
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
+# An oscillation is damped if its growth is over one standard deviation. Any other mode needs this
+# many, since the fit often misplaces the zero at 1 that every loop with integral action has.
+DRIFT = 4.0
 
 
 def _may_be_hidden(poles: Any, own: Any) -> Any:
-    """Which of the closed loop's poles grow, oscillate, and are not among the fit's own."""
-    growth = np.abs(poles) - 1
-    oscillates = np.abs(poles.imag) > TURNS * np.maximum(growth, MARGIN)
-    is_new = np.abs(poles[:, None] - own).min(axis=1) > MARGIN
-    return (growth > 0) & oscillates & is_new
+    """Which of the closed loop's poles grow, and are not among the fit's own."""
+    return (np.abs(poles) > 1) & (np.abs(poles[:, None] - own).min(axis=1) > MARGIN)
 
 
-def _deviations(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> Array:
-    """To first order, the standard deviation of each pole's magnitude, from that of the fit.
+def _variances(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> Array:
+    """To first order, what the fit of each output adds to the variance of each pole's magnitude.
 
     Each pole has a row of ``left`` and a column of ``right``, whose product is 1.
     """
     newest = memory.starts[: len(fit.noise)]
     gains = (left[:, newest] / fit.scale[newest]).T * poles.conj() / np.abs(poles)
     slopes = (gains[:, None] * right).real  # Shape (outputs, features, poles).
-    return np.asarray(np.sqrt(np.sum(fit.covariances @ slopes * slopes, axis=(0, 1))))
+    return np.asarray(np.sum(fit.covariances @ slopes * slopes, axis=1))
+
+
+def _is_clear(fit: Fit, memory: Memory, poles: Any, variances: Array) -> Any:
+    """Which of these poles grow by more than the fit's error explains.
+
+    A fit with next to no noise is too sure of its slow response, so for a drift some is assumed.
+    """
+    growth, squares = np.abs(poles) - 1, fit.scale[memory.starts[: len(fit.noise)]] ** 2
+    oscillates = np.abs(poles.imag) > TURNS * np.maximum(growth, MARGIN)
+    noisy = (1 + ASSUMED_NOISE * squares / fit.noise) @ variances
+    return growth > np.where(oscillates, np.sqrt(variances.sum(axis=0)), DRIFT * np.sqrt(noisy))
 
 
 def _reflecting_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:
@@ -61,16 +72,15 @@ def stabilised(law: Steering, fit: Fit, memory: Memory) -> Steering:
     So a pole is moved only if it is neither, and its growth is more than the fit's error explains.
     """
     T = law.T * max(law.radius / STABLE, 1)  # Scaling a growing fit back has moved its zeros too.
-    K, own = law.K * fit.scale, memory.starts[len(fit.noise)]
-    B = T @ law.into_v
+    K, B = law.K * fit.scale, T @ law.into_v
     closed = T - B @ K
     if dies_away(STABLE * closed):  # A steady tone passes this quick test too.
         return law
     poles, left, right = eig(closed, left=True)
-    at = _may_be_hidden(poles, np.linalg.eigvals(T[:own, :own]))
+    at = _may_be_hidden(poles, law.poles)
     poles, left, right = poles[at], left[:, at].conj().T, right[:, at]
     left = left / np.sum(left * right.T, axis=1, keepdims=True)
     right = right - law.into_v @ (K @ right)  # The forecast is made with the correction in place.
-    clear = np.abs(poles) - 1 > _deviations(fit, memory, poles, left, right)
+    clear = _is_clear(fit, memory, poles, _variances(fit, memory, poles, left, right))
     change = _reflecting_gain(poles[clear], left[clear], B, law.S)
     return replace(law, K=law.K + change / fit.scale)

@@ -16,6 +16,11 @@ from olcontrol._forecast.memory import Memory
 
 RIDGE_GROWTH = 25.0  # From a signal's newest lag to its slowest filter.
 FIRST_STRENGTH = 1e-2
+# With no noise, a few hundred rows of a smooth error are fitted as tones, and the fit is sure of a
+# slow response that is far from the truth. So if every forecast leaves less than this share of its
+# signal's mean square, the fit is made again as if the measurements had that much noise.
+ASSUMED_NOISE = 1e-4
+YOUNG_ROWS = 1000  # That noise fades with a time constant of so many rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +83,21 @@ class Fit:
 
 def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
     """The fit, and the sums with the ridge's strength moved on."""
+    fit, moved = _solved(sums, memory, 0.0)
+    if (fit.noise * sums.count >= ASSUMED_NOISE * sums.yy).any():
+        return fit, moved
+    plain = memory.places < np.repeat(memory.lags, memory.sizes)
+    measured = plain & (np.arange(memory.features) < memory.starts[len(sums.yy)])
+    return _solved(sums, memory, ASSUMED_NOISE * np.exp(-sums.count / YOUNG_ROWS) * measured)
+
+
+def _solved(sums: Regression, memory: Memory, noisy: Array | float) -> tuple[Fit, Regression]:
+    """As if each entry of the scaled memory held white noise with the variance ``noisy``."""
     largest = np.maximum.reduceat(np.diag(sums.xx), memory.starts[:-1])
     scale = np.sqrt(np.repeat(largest, memory.sizes) / sums.count)
     scale[scale == 0] = 1
     xx, yx = sums.xx / np.outer(scale, scale), sums.yx / scale
+    np.fill_diagonal(xx, xx.diagonal() + sums.count * noisy)
     weights = RIDGE_GROWTH ** (memory.places / np.repeat(memory.sizes, memory.sizes))
     ridges = np.repeat(sums.strength, memory.sizes, axis=1) * weights + 1e-9 * sums.count
     inverses = np.array([_inverse(xx, ridge) for ridge in ridges])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,21 +25,26 @@ class Steering:
     K: Array
     S: Array  # What it costs to depart from that v.
     noise_weights: Array  # What a unit error in each output's forecast costs, now and later.
-    radius: float  # The largest magnitude of a pole of the fit.
+    poles: Any  # Of the fit.
     T: Array  # The scaled memory moves by x' = T (x + into_v v).
     into_v: Array
 
+    @property
+    def radius(self) -> float:
+        """The largest magnitude of a pole of the fit."""
+        return float(np.abs(self.poles).max())
 
-def recursion(fit: Fit, memory: Memory) -> tuple[Array, Array, float]:
-    """T, which steps the scaled memory by its forecast; where each signal enters; and T's radius.
+
+def recursion(fit: Fit, memory: Memory) -> tuple[Array, Array, Any]:
+    """T, which steps the scaled memory by its forecast; where each signal enters; and the poles.
 
     The loop is known to be stable, so a growing fit is scaled back.
     """
     p, starts, T = len(fit.theta), memory.starts, memory.transition.copy()
     T[starts[:p]] += fit.theta / fit.scale[starts[:p], None]
-    radius = np.abs(np.linalg.eigvals(T[: starts[p], : starts[p]])).max()
+    poles = np.linalg.eigvals(T[: starts[p], : starts[p]])
     newest = np.eye(len(T))[:, starts[:-1]] / fit.scale[:, None]
-    return T * (STABLE / max(radius, STABLE)), newest, float(radius)
+    return T * (STABLE / max(np.abs(poles).max(), STABLE)), newest, poles
 
 
 def dies_away(A: Array) -> bool:
@@ -88,7 +94,7 @@ def steer(
     ``rate`` weighs each input's squared change, ``effort`` its squared distance from its slowest
     filter, and ``uncertainty`` the variance of each output's forecast. ``start`` is an earlier K.
     """
-    p, starts, (T, newest, radius) = len(fit.theta), memory.starts, recursion(fit, memory)
+    p, starts, (T, newest, poles) = len(fit.theta), memory.starts, recursion(fit, memory)
     into_y, into_v = newest[:, :p], newest[:, p:]
     last_v, slow_v = (np.diag(fit.scale)[at] for at in (starts[p:-1] + 1, starts[p + 1 :] - 1))
     W = fit.theta.T @ Q @ fit.theta + np.tensordot(uncertainty, fit.covariances, 1)
@@ -101,7 +107,7 @@ def steer(
     def law(P: Array) -> Steering:
         S, prices = own + B.T @ P @ B, np.diag(Q + into_y.T @ P @ into_y)
         K = np.linalg.solve(S, B.T @ P @ A + cross.T)
-        return Steering(K / fit.scale, S, prices, radius, T, into_v)
+        return Steering(K / fit.scale, S, prices, poles, T, into_v)
 
     # From a gain that is nearly right, Newton's method (Kleinman, 1968) is the quickest.
     for _ in range(NEWTON_STEPS):

@@ -55,6 +55,23 @@ def test_the_fit_has_the_plants_response_and_switches_off_an_absent_input():
     assert fit.chi_squared(slice(10, 20)) > 1e4 > 30 > fit.chi_squared(slice(20, 30))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_young_fit_of_a_noise_free_loop_is_that_of_many_noisy_copies(seed):
+    rng, copies, empty = np.random.default_rng(seed), 300, regression.Regression.empty(TWO)
+    v, load = rng.normal(size=(2, 400))
+    y = lfilter([1], np.poly([0.95] * 3), v + 0.1 * load)
+    x = TWO.replayed(np.zeros(TWO.features), np.c_[y, v])[0]
+    fit = regression.solve(empty.added(x, y[:, None], 1), TWO)[0]
+    size = np.sqrt(regression.ASSUMED_NOISE * np.exp(-400 / regression.YOUNG_ROWS)) * fit.scale[0]
+    noisy, wanted = np.tile(x, (copies, 1)), np.tile(y, copies)
+    noisy[:, : TWO.lags[0]] += size * rng.normal(size=(len(noisy), TWO.lags[0]))
+    noisy, ridge = noisy / fit.scale, copies * np.diag(fit.noise / fit.prior_variances[0])
+    theta = np.linalg.solve(noisy.T @ noisy + ridge, noisy.T @ wanted)
+    own, best = (np.mean((noisy @ each - wanted) ** 2) for each in (fit.theta[0], theta))
+    assert own == pytest.approx(best, rel=0.02)
+    assert fit.noise[0] == pytest.approx(own, rel=0.1)
+
+
 @given(seeds)
 def test_the_log_odds_are_the_ratio_of_two_marginal_likelihoods(seed):
     rng = np.random.default_rng(seed)

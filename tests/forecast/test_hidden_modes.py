@@ -52,12 +52,21 @@ def test_a_cancelled_zero_outside_the_circle_is_reflected_in_it(seed):
         assert np.abs(lfilter(pair(radius, angle), 1, v)[2:]).max() < 1e-5 * np.abs(v).max()
 
 
+@given(seeds)
+def test_so_is_the_zero_of_a_slow_inverse_response(seed):
+    growth = np.random.default_rng(seed).uniform(0.003, 0.006)
+    A, B = pair(0.9, 0.4), np.poly([1 + growth, -0.5])
+    for law, radius in zip(laws(fit_of(A, B)), (1 + growth, 1 - growth), strict=True):
+        v = corrections(A, B, law.K)[1000:]
+        assert_allclose(v[1:], radius * v[:-1], rtol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("A", "B", "deviation"),
     [
         pytest.param(pair(0.9, 0.4), pair(0.997, 0.8), 0, id="a zero inside the circle"),
         pytest.param(pair(1.0005, 0.8), pair(1.001, 0.8), 0, id="a tone"),
-        pytest.param(pair(0.9, 0.4), pair(1.003, 0.005), 0, id="a drift"),
+        pytest.param(pair(1.0005, 0.005), pair(1.001, 0.005), 0, id="a drift"),
         pytest.param(pair(0.9, 0.4), pair(1.003, 0.8), 0.02, id="a rough fit"),
     ],
 )
@@ -66,9 +75,10 @@ def test_other_poles_are_left_where_they_are(A, B, deviation):
     assert_allclose(stabilised.K, plain.K, rtol=0)
 
 
-@pytest.mark.parametrize(("deviations", "is_moved"), [(0.8, False), (1.25, True)])
-def test_a_pole_is_moved_once_its_growth_is_a_standard_deviation(deviations, is_moved):
-    A, B = pair(0.9, 0.4), pair(1.003, 1.5)
+@pytest.mark.parametrize(("B", "needed"), [(pair(1.003, 1.5), 1), (np.poly([1.003, -0.5]), 4)])
+@pytest.mark.parametrize(("share", "is_moved"), [(0.8, False), (1.25, True)])
+def test_a_pole_is_moved_once_its_growth_is_clear_of_the_fits_error(B, needed, share, is_moved):
+    A, deviations = pair(0.9, 0.4), share * needed
     # The minimum-variance law, B v = (A - 1) y', closes the loop of each plant near the fit.
     plants = B + 1e-4 * np.random.default_rng(0).normal(size=(2000, 3))
     loops = [np.convolve(A, B) - np.convolve(np.r_[0, A[1:]], each) for each in plants]

@@ -6,7 +6,7 @@ import pytest
 from chips import Chip
 from helpers import cart, recent_saving
 from loops import Loop
-from mishaps import drifting, healthy, notched, restless, twinned
+from mishaps import drifting, healthy, inverse, notched, restless, twinned
 from plain_loops import (
     attach_to_spindle,
     no_correction,
@@ -20,7 +20,7 @@ from plain_loops import (
 from random_loops import closed
 
 import olcontrol
-from olcontrol._addon import phases
+from olcontrol._addon import correction, phases
 from olcontrol._runtime.guard import rests
 
 pytestmark = pytest.mark.slow
@@ -85,6 +85,15 @@ def test_only_a_law_that_cannot_change_is_watched_more_closely_after_it_shook(le
     phases.advance(parts.phases, parts.guard, 1.0, rests.RESUMED, learning)
     assert parts.phases.phase == phases.STEERING
     assert parts.guard.limits.usual == pytest.approx(usual)
+
+
+@pytest.mark.parametrize(("mean", "least", "most"), [(0.1, 0.1, 0.1), (2.9, 2.4, 2.99)])
+def test_a_rest_takes_back_a_quick_move_at_once_and_fades_a_slow_one(mean, least, most):
+    parts = attach_to_spindle(0)._parts
+    parts.phases.phase, parts.guard.reason = phases.RESTING, rests.COSTLY
+    parts.v, parts.guard.limits.smooth = 3.0, mean
+    correction.send(parts)
+    assert least <= parts.ports.u[0] <= most
 
 
 @over_seeds
@@ -190,6 +199,16 @@ def test_a_zero_just_outside_the_unit_circle_is_not_cancelled():
         assert loop.share(olcontrol.attach(**settings, seed=seed)) < 3
 
 
+def test_a_slow_inverse_response_seldom_does_much_harm():
+    loops = {seed: closed(inverse, seed) for seed in range(3000, 3030)}
+    shares = [
+        loop.share(olcontrol.attach(**loop.settings() | {"settling": 50}, seed=seed))
+        for seed, loop in loops.items()
+        if loop
+    ]
+    assert np.percentile(shares, 90) < 3
+
+
 @pytest.mark.xfail(strict=True, reason="Twin modes can still grow unseen. See docs/guard.md.")
 def test_a_loop_that_rings_far_longer_than_it_was_told_comes_to_little_harm():
     for seed in range(2000, 2020):
@@ -204,5 +223,5 @@ def test_a_slow_pid_loop_that_is_told_its_settling_time_does_not_steer_its_drift
         for seed, loop in loops.items()
         if loop and loop.settling > 500
     ]
-    assert np.median(shares) < 0.3
-    assert max(shares) < 2
+    assert np.median(shares) < 0.2
+    assert max(shares) < 1.5
