@@ -109,7 +109,7 @@ class Learner:
         new.x = memory.replayed(new.x, since)[1]
         # The plain lags that both have are copied, since the record lacks the last correction.
         was = self.config.memory
-        plain = np.flatnonzero(was.places < np.repeat(was.lags, was.sizes))
+        plain = np.flatnonzero(was.plain)
         moved = np.repeat(memory.starts[:-1], was.sizes)[plain] + was.places[plain]
         new.x[moved], new.recorder.first[moved] = old.x[plain], old.recorder.first[plain]
         self.config, self.parts = config, new

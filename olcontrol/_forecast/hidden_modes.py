@@ -23,7 +23,7 @@ MARGIN = 0.002
 TURNS = 8.0  # A mode oscillates if it turns through so many radians while it grows by a factor e.
 # An oscillation is damped if its growth is over one standard deviation. Any other mode needs this
 # many, since the fit often misplaces the zero at 1 that every loop with integral action has.
-DRIFT = 4.0
+DEVIATIONS = 4.0
 
 
 def _may_be_hidden(poles: Any, own: Any) -> Any:
@@ -45,12 +45,14 @@ def _variances(fit: Fit, memory: Memory, poles: Any, left: Any, right: Any) -> A
 def _is_clear(fit: Fit, memory: Memory, poles: Any, variances: Array) -> Any:
     """Which of these poles grow by more than the fit's error explains.
 
-    A fit with next to no noise is too sure of its slow response, so for a drift some is assumed.
+    A fit with next to no noise is too sure of its slow response. So for a mode that does not
+    oscillate, the variance is that of a fit with a little more noise.
     """
     growth, squares = np.abs(poles) - 1, fit.scale[memory.starts[: len(fit.noise)]] ** 2
     oscillates = np.abs(poles.imag) > TURNS * np.maximum(growth, MARGIN)
     noisy = (1 + ASSUMED_NOISE * squares / fit.noise) @ variances
-    return growth > np.where(oscillates, np.sqrt(variances.sum(axis=0)), DRIFT * np.sqrt(noisy))
+    least = np.where(oscillates, np.sqrt(variances.sum(axis=0)), DEVIATIONS * np.sqrt(noisy))
+    return growth > least
 
 
 def _reflecting_gain(poles: Any, left: Any, B: Array, S: Array) -> Array:

@@ -60,6 +60,11 @@ class Memory:
         return np.concatenate([np.arange(size) for size in self.sizes])
 
     @cached_property
+    def plain(self) -> Any:
+        """For each entry of x, whether it is a plain lag and not a filter."""
+        return self.places < np.repeat(self.lags, self.sizes)
+
+    @cached_property
     def transition(self) -> Array:
         """F in x' = F x, to which each signal's newest value is then added. `push` does both."""
         parts = [np.eye(size, k=-1) for size in self.sizes]

@@ -86,18 +86,17 @@ def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
     fit, moved = _solved(sums, memory, 0.0)
     if (fit.noise * sums.count >= ASSUMED_NOISE * sums.yy).any():
         return fit, moved
-    plain = memory.places < np.repeat(memory.lags, memory.sizes)
-    measured = plain & (np.arange(memory.features) < memory.starts[len(sums.yy)])
+    measured = memory.plain & (np.arange(memory.features) < memory.starts[len(sums.yy)])
     return _solved(sums, memory, ASSUMED_NOISE * np.exp(-sums.count / YOUNG_ROWS) * measured)
 
 
-def _solved(sums: Regression, memory: Memory, noisy: Array | float) -> tuple[Fit, Regression]:
-    """As if each entry of the scaled memory held white noise with the variance ``noisy``."""
+def _solved(sums: Regression, memory: Memory, variance: Array | float) -> tuple[Fit, Regression]:
+    """As if each entry of the scaled memory held white noise of this ``variance``."""
     largest = np.maximum.reduceat(np.diag(sums.xx), memory.starts[:-1])
     scale = np.sqrt(np.repeat(largest, memory.sizes) / sums.count)
     scale[scale == 0] = 1
     xx, yx = sums.xx / np.outer(scale, scale), sums.yx / scale
-    np.fill_diagonal(xx, xx.diagonal() + sums.count * noisy)
+    np.fill_diagonal(xx, xx.diagonal() + sums.count * variance)
     weights = RIDGE_GROWTH ** (memory.places / np.repeat(memory.sizes, memory.sizes))
     ridges = np.repeat(sums.strength, memory.sizes, axis=1) * weights + 1e-9 * sums.count
     inverses = np.array([_inverse(xx, ridge) for ridge in ridges])
