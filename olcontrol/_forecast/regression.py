@@ -20,7 +20,6 @@ FIRST_STRENGTH = 1e-2
 # slow response that is far from the truth. So if every forecast leaves less than this share of its
 # signal's mean square, the fit is made again as if the measurements had that much noise.
 ASSUMED_NOISE = 1e-4
-YOUNG_ROWS = 1000  # That noise fades with a time constant of so many rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ def solve(sums: Regression, memory: Memory) -> tuple[Fit, Regression]:
     if (fit.noise * sums.count >= ASSUMED_NOISE * sums.yy).any():
         return fit, moved
     measured = memory.plain & (np.arange(memory.features) < memory.starts[len(sums.yy)])
-    return _solved(sums, memory, ASSUMED_NOISE * np.exp(-sums.count / YOUNG_ROWS) * measured)
+    return _solved(sums, memory, ASSUMED_NOISE * measured)
 
 
 def _solved(sums: Regression, memory: Memory, variance: Array | float) -> tuple[Fit, Regression]:

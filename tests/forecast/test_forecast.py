@@ -56,13 +56,13 @@ def test_the_fit_has_the_plants_response_and_switches_off_an_absent_input():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_young_fit_of_a_noise_free_loop_is_that_of_many_noisy_copies(seed):
+def test_the_fit_of_a_noise_free_loop_is_that_of_many_noisy_copies(seed):
     rng, copies, empty = np.random.default_rng(seed), 300, regression.Regression.empty(TWO)
     v, load = rng.normal(size=(2, 400))
     y = lfilter([1], np.poly([0.95] * 3), v + 0.1 * load)
     x = TWO.replayed(np.zeros(TWO.features), np.c_[y, v])[0]
     fit = regression.solve(empty.added(x, y[:, None], 1), TWO)[0]
-    size = np.sqrt(regression.ASSUMED_NOISE * np.exp(-400 / regression.YOUNG_ROWS)) * fit.scale[0]
+    size = np.sqrt(regression.ASSUMED_NOISE) * fit.scale[0]
     noisy, wanted = np.tile(x, (copies, 1)), np.tile(y, copies)
     noisy[:, : TWO.lags[0]] += size * rng.normal(size=(len(noisy), TWO.lags[0]))
     noisy, ridge = noisy / fit.scale, copies * np.diag(fit.noise / fit.prior_variances[0])
