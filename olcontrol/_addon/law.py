@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from olcontrol._addon import dead_time, dither, harmonic_gains, margins
+from olcontrol._addon import bumpless, dead_time, dither, harmonic_gains, margins
 from olcontrol._addon.config import Config
 from olcontrol._addon.learned import Batch, Learned
 from olcontrol._checks import Array
@@ -70,7 +70,8 @@ def _solved(config: Config, known: Learned, fit: Fit, batch: Batch) -> tuple[Lea
     law = steering.steer(fit, config.memory, *charges, 1 - 1 / horizon(known), start)
     law = hidden_modes.stabilised(law, fit, config.memory)
     K, K_delay = dead_time.predicted(law.K * fit.scale, law.T, law.into_v, config.dead_times)
-    known = replace(known, K=steered[:, None] * K / fit.scale, K_delay=steered[:, None] * K_delay)
+    new = replace(known, K=steered[:, None] * K / fit.scale, K_delay=steered[:, None] * K_delay)
+    known = bumpless.limited(config, known, new, law.S, batch)
     return replace(known, radius=law.radius, noise_weights=law.noise_weights), np.diag(law.S)
 
 
