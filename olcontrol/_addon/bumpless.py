@@ -30,9 +30,9 @@ def limited(config: Config, old: Learned, new: Learned, S: Array, batch: Batch) 
     """The new law, or as large a part of the way to it as the jump allows.
 
     ``S`` prices a departure from the law. The jump may cost what the loop now does in a step, and
-    what dropping the present correction would.
+    what dropping the present correction would. A law that saves nothing is replaced at once.
     """
-    if batch.phase != STEERING or not old.K.any():
+    if batch.phase != STEERING or not old.K.any() or batch.cost >= batch.base_cost:
         return new
     present, wanted = _corrections(config, batch, (old, new))
     jump, allowed = (wanted - present) @ S @ (wanted - present), batch.cost + present @ S @ present
