@@ -54,6 +54,12 @@ class Trial:
         return self.costs(controller, sys, **options).sum()
 
 
+def peak_input(drawn):
+    """The largest value of each input, when the learner has the right model and no limits."""
+    run = olcontrol.simulate(drawn.sys, drawn.learner(), drawn.d, E=drawn.E, F=drawn.F)
+    return np.abs(run.u).max(axis=1) + 1e-12
+
+
 def log_uniform(rng, low, high, size=None):
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 

@@ -28,7 +28,6 @@ from olcontrol.linear.realisation import conditioned
 from olcontrol.linear.robustness_penalty import (
     Penalty,
     offset_gain,
-    offset_term,
     rate_term,
     solve_penalty,
     variants_term,
@@ -115,7 +114,7 @@ def configure(
         lags,
         kept,
         np.array(faults, float).reshape(-1, 3),
-        _penalty(problem, kept, integral * smooth, smooth),
+        _penalty(problem, kept, smooth),
         tuple(outputs or default_labels("y" if problem.loop else "x", plant.p)),
         tuple(getattr(sys, "input_labels", None) or default_labels("u", plant.m)),
         named,
@@ -125,7 +124,7 @@ def configure(
         None if isinstance(base, LinearController) else wrap_periods(base, plant),
         authority is not None or envelope is not None or (ranged and may_hand_over),
         smooth,
-        None if smooth or not integral.any() else _offset(problem, integral),
+        _offset(problem, integral) if integral.any() else None,
     )
 
 
@@ -138,9 +137,7 @@ def _lasting_response(problem: Problem) -> tuple[Array, bool]:
     return late * steady, np.abs(late).max() > 3 * np.abs(early).max()
 
 
-def _penalty(
-    problem: Problem, variants: dict[str, Variant], integral: Array, smooth: bool
-) -> Penalty:
+def _penalty(problem: Problem, variants: dict[str, Variant], smooth: bool) -> Penalty:
     regulator, Q, delay = problem.regulator, problem.Q, problem.delay
     late, terms = regulator.delayed(delay), []
     if variants:
@@ -148,8 +145,6 @@ def _penalty(
         terms.append(variants_term(regulator, Q, delay, law, list(variants.values())))
     if smooth:
         terms.append(rate_term(regulator, Q, delay, linear_stand_in(problem, {"": problem.plant})))
-    if integral.any():
-        terms.append(offset_term(late, integral @ _sensor(problem)))
     return solve_penalty(late.S, terms)
 
 

@@ -6,7 +6,8 @@ that is taken back. While v is zero y_0 is left out, so that the base is left al
 
 So v may come to hold a steady load, which the base's integrator would have held. The ledger's bound
 needs the input to return to the base's on a faulty plant too. When the ledger cuts v, the part of
-the sum that came from y_0 is therefore dropped, which hands the load back to the integrator.
+the sum that came from y_0 is therefore dropped, which hands the load back to the integrator. It is
+dropped too in a rest, and as the correction nears its authority, which a steady load would use up.
 """
 
 from __future__ import annotations
@@ -51,8 +52,8 @@ def advance(
 
 
 @kernel
-def hand_back(offset: Offset, cut: float) -> None:
-    """Drop a little of the sum of y_0, given the share of v that the ledger has cut."""
-    axpby(offset.total, 1.0, -cut * HANDED_BACK, offset.from_error)
-    axpby(offset.from_error, 1.0 - cut * HANDED_BACK, 0.0, offset.total)
+def hand_back(offset: Offset, share: float) -> None:
+    """Drop a little of the sum of y_0, at this share of the highest rate."""
+    axpby(offset.total, 1.0, -share * HANDED_BACK, offset.from_error)
+    axpby(offset.from_error, 1.0 - share * HANDED_BACK, 0.0, offset.total)
     flush(offset.from_error, SMALLEST)

@@ -16,13 +16,20 @@ from olcontrol._runtime.guard import limits
 
 @kernel
 def _limit_correction(engine: Core, u: Vector) -> bool:
-    """Limit u less the base's input on the real measurements. Return whether the authority did."""
+    """Limit u less the base's input on the real measurements. Return whether the authority did.
+
+    The correction keeps its direction, since the inputs may be meant to cancel each other in part.
+    """
     guard = engine.guard
     actuator = engine.actuator
     u_base = engine.shadows.u[engine.shadows.rows - 1]
-    cut = False
+    excess = 1.0
     for j in range(engine.m):
-        wanted = u[j] - u_base[j]
+        excess = max(excess, abs(u[j] - u_base[j]) / guard.limits.authority[j])
+    for j in range(engine.m):
+        whole = u[j] - u_base[j]
+        # The input that is furthest past its limit is clipped below, so that the guard sees that.
+        wanted = whole if abs(whole) / guard.limits.authority[j] == excess else whole / excess
         below = max(u_base[j] - actuator.u_min[j], 0.0)
         above = max(actuator.u_max[j] - u_base[j], 0.0)
         correction = limits.limited(guard.limits, j, wanted, below, above)
@@ -30,10 +37,19 @@ def _limit_correction(engine: Core, u: Vector) -> bool:
         if guard.share * guard.limits.authority_share == 1.0:
             # The anti-windup must see what the actuator cuts.
             correction = min(max(wanted, -authority), authority)
-        cut = cut or abs(wanted) > authority
-        if guard.share * correction != wanted:
+        if guard.share * correction != whole:
             u[j] = u_base[j] + guard.share * correction
-    return cut
+    return excess > 1.0
+
+
+@kernel
+def _free_the_authority(engine: Core) -> None:
+    """Hand a steady load back to the base: past half of an authority, and in a rest."""
+    bounds = engine.guard.limits
+    share = 1.0 - engine.guard.share
+    for j in range(engine.m):
+        share = max(share, 2.0 * abs(bounds.last[j]) / bounds.authority[j] - 1.0)
+    offset.hand_back(engine.offset, share)
 
 
 @kernel
@@ -64,8 +80,12 @@ def send_input(engine: Core) -> None:
     if actuator.saturations > before:
         antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
-    robustness.advance(engine.robustness, u, engine.nominal)
+    # The penalty's feedback must not see what a limit has cut, or it would undo a gentler gain.
+    seen_by_penalty = engine.v if engine.antiwindup.level > 0 else u
+    robustness.advance(engine.robustness, seen_by_penalty, engine.nominal)
     if engine.offset.m > 0:
         seen = engine.shadows.inputs
         share = 1.0 if fed and actuator.saturations == before else 0.0
         offset.advance(engine.offset, u, engine.nominal, seen[0], seen[engine.shadows.plan], share)
+        if engine.shadows.direct:
+            _free_the_authority(engine)

@@ -86,19 +86,6 @@ def offset_gain(late: Regulator, integral: Array, sensor: Array) -> Array:
     return np.asarray(to_input @ np.hstack([rows @ unit, from_error]) / OFFSET_STEPS)
 
 
-def offset_term(late: Regulator, integral: Array) -> Filter:
-    """Keep the zero offset of a base that integrates ``integral`` x, under an authority.
-
-    The term is the double sum of what v does to that. So v leaves no offset, and leaves a steady
-    load to the base's integrator, where it uses up none of the authority.
-    """
-    unit, _, rows = _lasting_effect(late, integral)
-    rows = rows @ unit / OFFSET_STEPS
-    one = np.eye(len(rows))
-    A = np.block([[one, 0 * one], [one / OFFSET_STEPS, one]])
-    return A, np.vstack([rows, 0 * rows]), np.hstack([0 * one, one]), 0 * rows
-
-
 def rate_term(regulator: Regulator, Q: Array, delay: int, law: LinearController) -> Filter:
     """Charge for each step in v - K delta, by the gain of the base's loop in its pass band."""
     late, m = regulator.delayed(delay), regulator.plant.m

@@ -5,8 +5,10 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
-from generated import drive
+from generated import drive, peak_input
 from loops import Loop
+
+import olcontrol
 
 
 def test_most_of_the_cost_of_a_drifting_load_is_saved():
@@ -16,12 +18,34 @@ def test_most_of_the_cost_of_a_drifting_load_is_saved():
     assert max(shares) < 0.2
 
 
+def test_most_of_it_is_saved_under_an_authority_too():
+    drives = map(drive, range(1000, 1020))
+    shares = [
+        drawn.cost(drawn.learner(authority=2 * peak_input(drawn))) / drawn.cost(drawn.plain())
+        for drawn in drives
+    ]
+    assert np.median(shares) < 0.05
+    assert max(shares) < 1
+
+
+def test_a_steady_load_is_left_to_the_integrator_so_that_the_authority_is_free():
+    t, used = np.arange(8000), []
+    for seed in range(1000, 1012):
+        load = np.sin(0.05 * t) + 2 * np.clip((t - 1500) / 500, 0, 1)
+        drawn = replace(drive(seed), d=load[None])
+        controller = drawn.learner(authority=3)
+        run = olcontrol.simulate(drawn.sys, controller, drawn.d, E=drawn.E, F=drawn.F)
+        from_base = -control.forced_response(drawn.base, U=run.y[0]).outputs
+        used.append(abs((run.u[0] - from_base)[-2000:].mean()))
+    assert max(used) < 1
+
+
+@pytest.mark.parametrize("authority", [None, 0.1, 0.5, 5])
 @pytest.mark.parametrize("seed", range(1000, 1008))
-def test_a_constant_load_leaves_no_offset(seed):
+def test_a_constant_load_leaves_no_offset(seed, authority):
     held = replace(drive(seed), d=np.ones((1, 12_000)), R=np.zeros((1, 1)))
-    errors, alone = (
-        np.sqrt(held.costs(each)) for each in (drive(seed).learner(), drive(seed).plain())
-    )
+    controllers = drive(seed).learner(authority=authority), drive(seed).plain()
+    errors, alone = (np.sqrt(held.costs(each)) for each in controllers)
     assert errors[-500:].max() < 1e-4 * alone.max()
 
 

@@ -1,0 +1,36 @@
+"""What an authority costs on a plant whose model is right, and how the correction meets it."""
+
+import control
+import numpy as np
+import pytest
+from generated import peak_input
+from mishaps import healthy, restless, shaken
+
+import olcontrol
+
+
+@pytest.mark.parametrize("family", [healthy, restless, shaken])
+def test_an_authority_that_is_never_met_costs_little_of_the_saving(family):
+    lost = []
+    for seed in range(1000, 1024):
+        drawn = family(seed)[0]
+        limited, free = (drawn.cost(drawn.learner(authority=each)) for each in (1e9, None))
+        lost.append((limited - free) / drawn.cost(drawn.plain()))
+    assert np.mean(lost) < 0.08
+
+
+def test_a_tight_authority_starts_no_lasting_swings():
+    shares = []
+    for seed in range(1001, 1121, 2):
+        drawn = healthy(seed)[0]
+        controller = drawn.learner(authority=0.3 * peak_input(drawn))
+        shares.append(drawn.cost(controller) / drawn.cost(drawn.plain()))
+    assert np.percentile(shares, 95) < 1.5
+
+
+def test_the_correction_keeps_its_direction_at_the_authority():
+    plant = control.ss(0.9 * np.eye(2), 0.1 * np.eye(2), np.eye(2), 0, 1)
+    controller = olcontrol.improve(plant, None, np.eye(2), 1e-4 * np.eye(2), authority=1)
+    load = np.tile([4.0, 2.0], (3000, 1))
+    run = olcontrol.simulate(plant, controller, load, E=plant.B)
+    assert run.u[:, -1] == pytest.approx([-1, -0.5], abs=0.01)
