@@ -5,7 +5,8 @@ The loads are synthetic.
 """
 
 import numpy as np
-from scipy.signal import lfilter
+from generated import drive, log_uniform, source
+from scipy.signal import butter, lfilter
 
 import olcontrol
 
@@ -70,3 +71,29 @@ def rudder(step, steps, seed, slew=0.042):
         rate += 0.1 * (angle + wave) - 0.06 * rate
         heading += 0.02 * rate
     return np.array(errors)
+
+
+def slewed_drive(seed):
+    """A `drive`, and a slew limit of 1 to 4 times what its PID needs alone, with no anti-windup.
+
+    Returns the trial, an authority of twice the PID's largest input, and a function. That takes a
+    controller's input for an error and the PID's input, and returns the cost over the PID's.
+    """
+    drawn, rng = drive(seed), np.random.default_rng([seed, 90])
+    A, B, C, base = drawn.sys.A, drawn.sys.B[:, 0], drawn.sys.C[0], drawn.base
+    load = drawn.d[0] if seed // 2 % 2 else lfilter(*butter(2, 0.05), source(rng, 4000))
+    pushes = np.outer(load * np.minimum(np.arange(4000) / 300, 1), drawn.E)
+
+    def run(wanted, slew):
+        x, z, u, rows = np.zeros(len(A)), np.zeros(len(base.A)), 0.0, []
+        for push in pushes:
+            y = C @ x
+            own, z = -base.C[0] @ z - base.D[0, 0] * y, base.A @ z + base.B[:, 0] * y
+            u += min(max(wanted(y, own) - u, -slew), slew)
+            x = A @ x + B * u + push
+            rows.append((y, u))
+        return np.transpose(rows)
+
+    alone, inputs = run(lambda y, own: own, np.inf)
+    slew = np.abs(np.diff(inputs)).max() * log_uniform(rng, 1, 4)
+    return drawn, 2 * np.abs(inputs).max(), lambda f: power(run(f, slew)[0]) / power(alone)

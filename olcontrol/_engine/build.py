@@ -97,6 +97,7 @@ def build(config: Config) -> Engine:
         inputs=statistics.channels,
         g_length=statistics.drivers - plant.p,
         guarded=1,
+        may_wind_up=config.offset is not None or spectral_radius(plant.A) > 1 - 1e-6,
         hint_weight=HINT_WEIGHT,
         K=late.K.T,
         S=late.S,

@@ -80,6 +80,7 @@ class Engine(Core):
     probe: Probe
     watchdog: Watchdog
     guarded: int = setting()  # It is 0 only to measure what safety costs.
+    may_wind_up: int = setting()  # Whether the base integrates, or the plant is not stable.
     hint_weight: float = setting()
     S: Matrix = setting("m", "m")
     quiet_run: int = state(most=QUIET_STEPS)  # Samples in a row far below the usual energy.

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from generated import peak_input
 from mishaps import healthy, restless, shaken
+from plain_loops import slewed_drive
 
 import olcontrol
 
@@ -34,3 +35,12 @@ def test_the_correction_keeps_its_direction_at_the_authority():
     load = np.tile([4.0, 2.0], (3000, 1))
     run = olcontrol.simulate(plant, controller, load, E=plant.B)
     assert run.u[:, -1] == pytest.approx([-1, -0.5], abs=0.01)
+
+
+def test_with_any_authority_a_slew_limit_that_nobody_reported_seldom_loses_a_pid_loop():
+    lost = 0
+    for seed in range(1000, 1030):
+        drawn, _, share = slewed_drive(seed)
+        step = drawn.learner(authority=1e9).step
+        lost += share(lambda y, own, step=step: step(y)[0]) > 100
+    assert lost < 10

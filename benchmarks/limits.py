@@ -1,0 +1,55 @@
+"""What an authority costs `improve` and `design`, and a slew limit that nobody reported."""
+
+from itertools import product
+
+import numpy as np
+from common import in_parallel, table
+from generated import peak_input
+from mishaps import HEALTHY, twinned
+from plain_loops import slewed_drive
+
+import olcontrol
+
+SEEDS = range(4000, 4100)
+FACTORS = {"none": None, "ample": 1e6, "2": 2, "0.5": 0.5}  # The authority over the largest input.
+CONTROLLERS = {
+    "improve": None,
+    "improve, ample authority": 1e6,
+    "improve, authority": 1,
+    "attach": 1,
+}
+LOST = 100  # A loop is lost if it costs so many times the base.
+
+
+def authority_shares(family, seed):
+    trial, real = family(seed)
+    peak, base = peak_input(trial), trial.cost(trial.plain(), **real)
+    limits = (None if factor is None else factor * peak for factor in FACTORS.values())
+    return [trial.cost(trial.learner(authority=each), **real) / base for each in limits]
+
+
+def slewed_share(name, seed):
+    trial, authority, share = slewed_drive(seed)
+    if name == "attach":
+        addon = olcontrol.attach(1, 1, authority=authority, settling=200, dt=1, realtime=False)
+        return share(lambda y, own: own + addon.step(y)[0])
+    factor = CONTROLLERS[name]
+    controller = trial.learner(authority=None if factor is None else factor * authority)
+    return share(lambda y, own: controller.step(y)[0])
+
+
+def main():
+    rows = []
+    for family in (*HEALTHY, twinned):
+        shares = np.transpose(in_parallel(authority_shares, product([family], SEEDS)))
+        rows.append([family.__name__, *(f"{np.median(s):.3g} ({s.max():.3g})" for s in shares)])
+    table(["median (worst)", *FACTORS], rows)
+    found = {
+        name: np.array(in_parallel(slewed_share, product([name], SEEDS))) for name in CONTROLLERS
+    }
+    rows = [[name, np.sum(s < 1), np.sum(s > 3), np.sum(s > LOST)] for name, s in found.items()]
+    table([f"{len(SEEDS)} drives", "below 1", "above 3", "lost"], rows)
+
+
+if __name__ == "__main__":
+    main()
