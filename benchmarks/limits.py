@@ -11,10 +11,15 @@ from plain_loops import slewed_drive
 import olcontrol
 
 SEEDS = range(4000, 4100)
-FACTORS = {"none": None, "ample": 1e6, "2": 2, "0.5": 0.5}  # The authority over the largest input.
+FACTORS = {
+    "none": None,
+    "never met": 1e6,
+    "2": 2,
+    "0.5": 0.5,
+}  # The authority over the largest input.
 CONTROLLERS = {
     "improve": None,
-    "improve, ample authority": 1e6,
+    "improve, authority never met": 1e6,
     "improve, authority": 1,
     "attach": 1,
 }
