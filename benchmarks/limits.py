@@ -11,12 +11,9 @@ from plain_loops import slewed_drive
 import olcontrol
 
 SEEDS = range(4000, 4100)
-FACTORS = {
-    "none": None,
-    "never met": 1e6,
-    "2": 2,
-    "0.5": 0.5,
-}  # The authority over the largest input.
+# The authority, as a multiple of the learner's largest input.
+FACTORS = {"none": None, "never met": 1e6, "2": 2, "0.5": 0.5}
+# The authority, as a multiple of the one that comes with each drive.
 CONTROLLERS = {
     "improve": None,
     "improve, authority never met": 1e6,

@@ -6,8 +6,9 @@ that is taken back. While v is zero y_0 is left out, so that the base is left al
 
 So v may come to hold a steady load, which the base's integrator would have held. The ledger's bound
 needs the input to return to the base's on a faulty plant too. When the ledger cuts v, the part of
-the sum that came from y_0 is therefore dropped, which hands the load back to the integrator. It is
-dropped too in a rest, and as the correction nears its authority, which a steady load would use up.
+the sum that came from y_0 is therefore dropped, which hands the load back to the integrator. Where
+the correction is limited, that part is dropped in a rest too, and past half of an authority, which
+a steady load would use up.
 """
 
 from __future__ import annotations
