@@ -16,20 +16,13 @@ from olcontrol._runtime.guard import limits
 
 @kernel
 def _limit_correction(engine: Core, u: Vector) -> bool:
-    """Limit u less the base's input on the real measurements. Return whether the authority did.
-
-    The correction keeps its direction, since the inputs may be meant to cancel each other in part.
-    """
+    """Limit u less the base's input on the real measurements. Return whether the authority did."""
     guard = engine.guard
     actuator = engine.actuator
     u_base = engine.shadows.u[engine.shadows.rows - 1]
-    excess = 1.0
+    cut = False
     for j in range(engine.m):
-        excess = max(excess, abs(u[j] - u_base[j]) / guard.limits.authority[j])
-    for j in range(engine.m):
-        whole = u[j] - u_base[j]
-        # The input that is furthest past its limit is clipped below, so that the guard sees that.
-        wanted = whole if abs(whole) / guard.limits.authority[j] == excess else whole / excess
+        wanted = u[j] - u_base[j]
         below = max(u_base[j] - actuator.u_min[j], 0.0)
         above = max(actuator.u_max[j] - u_base[j], 0.0)
         correction = limits.limited(guard.limits, j, wanted, below, above)
@@ -37,9 +30,10 @@ def _limit_correction(engine: Core, u: Vector) -> bool:
         if guard.share * guard.limits.authority_share == 1.0:
             # The anti-windup must see what the actuator cuts.
             correction = min(max(wanted, -authority), authority)
-        if guard.share * correction != whole:
+        cut = cut or abs(wanted) > authority
+        if guard.share * correction != wanted:
             u[j] = u_base[j] + guard.share * correction
-    return excess > 1.0
+    return cut
 
 
 @kernel

@@ -1,13 +1,10 @@
 """What an authority costs on a plant whose model is right, and how the correction meets it."""
 
-import control
 import numpy as np
 import pytest
 from generated import peak_input
 from mishaps import healthy, restless, shaken
 from plain_loops import slewed_drive
-
-import olcontrol
 
 
 @pytest.mark.parametrize("family", [healthy, restless, shaken])
@@ -27,14 +24,6 @@ def test_a_tight_authority_starts_no_lasting_swings():
         controller = drawn.learner(authority=0.3 * peak_input(drawn))
         shares.append(drawn.cost(controller) / drawn.cost(drawn.plain()))
     assert np.percentile(shares, 95) < 1.5
-
-
-def test_the_correction_keeps_its_direction_at_the_authority():
-    plant = control.ss(0.9 * np.eye(2), 0.1 * np.eye(2), np.eye(2), 0, 1)
-    controller = olcontrol.improve(plant, None, np.eye(2), 1e-4 * np.eye(2), authority=1)
-    load = np.tile([4.0, 2.0], (3000, 1))
-    run = olcontrol.simulate(plant, controller, load, E=plant.B)
-    assert run.u[:, -1] == pytest.approx([-1, -0.5], abs=0.01)
 
 
 def test_with_any_authority_a_slew_limit_that_nobody_reported_seldom_loses_a_pid_loop():
