@@ -6,7 +6,7 @@ import numpy as np
 
 from olcontrol._checks import Array
 from olcontrol._engine.antiwindup import LEVELS, AntiWindup
-from olcontrol._engine.config import Config
+from olcontrol._engine.config import Config, has_authority, may_wind_up
 from olcontrol._engine.frame import Frame
 from olcontrol._engine.initial_transient import InitialTransient
 from olcontrol._engine.learning.build import (
@@ -80,14 +80,17 @@ def build(config: Config) -> Engine:
             gain=-penalty.K.T,
         ),
         offset=_offset(config),
-        antiwindup=_antiwindup(problem, config.smooth),
+        antiwindup=_antiwindup(problem, config.smooth and has_authority(problem, config.authority)),
         ledger=Ledger(count=shadows.count, dead=dead),
         dead_actuator=make_dead_actuator(problem, dead.any()),
         whitening=make_whitening(problem),
         spectral_change=SpectralChangeTest(p=plant.p, size=ORDER + 1),
         probe=make_probe(problem),
         watchdog=Watchdog(
-            features=statistics.features, kept=SNAPSHOTS, settling=settling_steps(problem)
+            features=statistics.features,
+            kept=SNAPSHOTS,
+            settling=settling_steps(problem),
+            slewed=config.smooth and np.isfinite(problem.du_max).any(),
         ),
         limiter=make_limiter(config),
         guard=make_guard(config),
@@ -97,7 +100,7 @@ def build(config: Config) -> Engine:
         inputs=statistics.channels,
         g_length=statistics.drivers - plant.p,
         guarded=1,
-        may_wind_up=config.offset is not None or spectral_radius(plant.A) > 1 - 1e-6,
+        may_wind_up=may_wind_up(plant, config.offset is not None),
         hint_weight=HINT_WEIGHT,
         K=late.K.T,
         S=late.S,

@@ -99,13 +99,14 @@ def configure(
     kept = {name: conditioned(variant)[0] for name, variant in kept.items()}
     faults = [row for row in FAULTS if survives(problem, *row)]
     integral, grows = _lasting_response(problem)
-    # With no base the whole input is a correction, and its limits are an authority.
-    open_loop = isinstance(base, LinearController) and not (base.C.any() or base.D.any())
     ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
-    smooth = authority is not None or (open_loop and ranged)
+    slewed = bool(np.isfinite(problem.du_max).any())
+    smooth = has_authority(problem, authority) or (
+        slewed and may_wind_up(plant, bool(integral.any()))
+    )
     # An unstable base stays bounded only while its own input acts, as it does under an authority.
     # And under a rate limit, a base may wind up from a state to which it did not steer.
-    may_hand_over = not (grows or np.isfinite(problem.du_max).any())
+    may_hand_over = not (grows or slewed)
     outputs = getattr(sys, "output_labels" if problem.loop else "state_labels", None)
     return Config(
         problem,
@@ -126,6 +127,19 @@ def configure(
         smooth,
         _offset(problem, integral) if integral.any() else None,
     )
+
+
+def has_authority(problem: Problem, authority: Array | None) -> bool:
+    """With no base the whole input is a correction, and its limits are an authority."""
+    base = problem.base
+    open_loop = isinstance(base, LinearController) and not (base.C.any() or base.D.any())
+    ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
+    return authority is not None or (open_loop and ranged)
+
+
+def may_wind_up(plant: Plant, integrates: bool) -> bool:
+    """Whether input that a limit withholds adds up, in the base's integral or in the plant."""
+    return bool(integrates or spectral_radius(plant.A) > 1 - 1e-6)
 
 
 def _lasting_response(problem: Problem) -> tuple[Array, bool]:

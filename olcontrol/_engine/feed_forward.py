@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from olcontrol._codegen.algebra import LARGEST, axpby, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._engine import offset
@@ -23,16 +21,6 @@ SAVINGS_SHARE = 0.02  # In one step, v'Sv may add this share of the saving so fa
 
 
 @kernel
-def _cut(engine: Engine, share: float, most: float) -> float:
-    """Scale v by ``share``, or further if its effort would pass ``most``. Return the effort."""
-    effort = quadratic(engine.mixture.S, engine.v, engine.last)
-    if share * share * effort > most:
-        share = math.sqrt(most / effort)
-    axpby(engine.v, share, 0.0, engine.v)
-    return share * share * effort
-
-
-@kernel
 def choose(engine: Engine) -> float:
     """Set the feed-forward v, cut to what safety allows. Return its effort, v'Sv."""
     phi = engine.statistics.phi[: features(engine)]
@@ -43,7 +31,9 @@ def choose(engine: Engine) -> float:
     mixture.propose(
         engine.mixture, engine.v, phi, engine.ftrl.gains, channels.OUTLIER_RATIO * bound
     )
-    if not engine.paused:
+    if engine.paused:
+        supervisor.limit_fixed_law(engine, engine.mixture.S)
+    else:
         own = watchdog.effort_limit(engine.watchdog, engine.energy)
         bound = min(bound, own + watchdog.SAVINGS_SHARE * saved)
     ledger.extend_credit(engine.ledger, engine.shadows.costs, engine.dead_actuator.verdict)
@@ -64,5 +54,6 @@ def choose(engine: Engine) -> float:
     probe.inject(engine.probe, engine.v)
     engine.trust = engine.ledger.trust * engine.watchdog.trust * supervisor.share(engine)
     offset.hand_back(engine.offset, 1.0 - engine.ledger.trust)
-    _cut(engine, engine.ledger.trust, min(engine.ledger.effort, bound))
+    most = min(engine.ledger.effort, bound)
+    limiter.cut(engine.limiter, engine.v, engine.mixture.S, engine.ledger.trust, most)
     return effort

@@ -46,6 +46,8 @@ class Core(Part):
     offset: Offset
     antiwindup: AntiWindup
     limiter: Limiter
+    whitening: WhiteningFilter
+    watchdog: Watchdog
     guard: Guard
     m: int = setting()
     n: int = setting()  # The states, with the inputs in transit.
@@ -53,6 +55,7 @@ class Core(Part):
     inputs: int = setting()  # The learner's channels.
     g_length: int = setting()  # g is the base's input less LQR's. It is empty if the base is LQR.
     K: Matrix = setting("n", "m")  # The LQR gain, transposed.
+    may_wind_up: int = setting()  # Whether the base integrates, or the plant is not stable.
     paused: int = state(most=1)
     last_event: int = state(most=HARMFUL)
     energy: float = scratch()  # The energy of the innovation e.
@@ -67,7 +70,7 @@ class Core(Part):
 
 
 class Engine(Core):
-    """The core, with the learner and the safety layers that need a model."""
+    """The core, with the learner and the safety layers that only a learner has room for."""
 
     statistics: Statistics
     ftrl: FTRLSolver
@@ -75,12 +78,9 @@ class Engine(Core):
     mixture: Mixture
     ledger: Ledger
     dead_actuator: DeadActuatorTest
-    whitening: WhiteningFilter
     spectral_change: SpectralChangeTest
     probe: Probe
-    watchdog: Watchdog
     guarded: int = setting()  # It is 0 only to measure what safety costs.
-    may_wind_up: int = setting()  # Whether the base integrates, or the plant is not stable.
     hint_weight: float = setting()
     S: Matrix = setting("m", "m")
     quiet_run: int = state(most=QUIET_STEPS)  # Samples in a row far below the usual energy.

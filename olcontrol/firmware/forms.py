@@ -87,7 +87,7 @@ def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
     if learning:
         return whole
     law = frozen.freeze(engine, config)
-    own = {"guard_events": "guard.rests", "mode": frozen.current_mode, "trust": "guard.share"}
+    own = {"guard_events": frozen.guard_events, "mode": frozen.current_mode, "trust": frozen.trust}
     limits = [problem.u_min, problem.u_max, problem.du_max, config.authority, config.envelope]
     model = [plant.A, plant.B, plant.sensor, base.A, base.B, base.C, base.D, problem.delay]
     return replace(

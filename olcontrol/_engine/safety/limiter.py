@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from olcontrol._codegen.algebra import SMALLEST, quadratic
+from olcontrol._codegen.algebra import SMALLEST, axpby, quadratic
 from olcontrol._codegen.jit import kernel
 from olcontrol._codegen.part import Matrix, Part, Vector, scratch, setting, state
 from olcontrol._runtime.actuator import Actuator
@@ -50,6 +50,15 @@ def limit_step(limiter: Limiter, v: Vector, feedback: Vector, S: Matrix, moved: 
         limiter.held[j] = v[j]
         limiter.last[j] = v[j] + feedback[j]
     limiter.step_limit = max(limiter.step_limit, min(size, most))
+
+
+@kernel
+def cut(limiter: Limiter, v: Vector, S: Matrix, share: float, most: float) -> None:
+    """Scale v by ``share``, or further if its effort, v'Sv, would pass ``most``."""
+    effort = quadratic(S, v, limiter.work)
+    if share * share * effort > most:
+        share = math.sqrt(most / effort)
+    axpby(v, share, 0.0, v)
 
 
 @kernel

@@ -54,6 +54,12 @@ def restart(whitening: WhiteningFilter) -> None:
 
 
 @kernel
+def mean_square(whitening: WhiteningFilter) -> float:
+    """Of the recent samples."""
+    return whitening.moments[ORDER, ORDER] / whitening.count
+
+
+@kernel
 def refit(whitening: WhiteningFilter) -> float:
     """Fit the recent samples by least squares, and return the mean square that is left."""
     for i in range(ORDER + 1):
