@@ -1,4 +1,4 @@
-"""What an authority costs `improve` and `design`, and a slew limit that nobody reported."""
+"""What an authority costs `improve` and `design`, and what a tight slew limit does."""
 
 from itertools import product
 
@@ -13,12 +13,16 @@ import olcontrol
 SEEDS = range(4000, 4100)
 # The authority, as a multiple of the learner's largest input.
 FACTORS = {"none": None, "never met": 1e6, "2": 2, "0.5": 0.5}
-# The authority, as a multiple of the one that comes with each drive.
+# What the controller is told of the slew limit, and its authority as a multiple of the drive's own.
 CONTROLLERS = {
-    "improve": None,
-    "improve, authority never met": 1e6,
-    "improve, authority": 1,
-    "attach": 1,
+    "improve": ("nothing", None),
+    "improve, authority never met": ("nothing", 1e6),
+    "improve, authority": ("nothing", 1),
+    "attach": ("nothing", 1),
+    "improve, du_max": ("du_max", None),
+    "improve, du_max and authority": ("du_max", 1),
+    "improve, applied": ("applied", None),
+    "improve, applied and authority": ("applied", 1),
 }
 LOST = 100  # A loop is lost if it costs so many times the base.
 
@@ -31,13 +35,17 @@ def authority_shares(family, seed):
 
 
 def slewed_share(name, seed):
-    trial, authority, share = slewed_drive(seed)
+    trial, authority, slew, share = slewed_drive(seed)
     if name == "attach":
         addon = olcontrol.attach(1, 1, authority=authority, settling=200, dt=1, realtime=False)
-        return share(lambda y, own: own + addon.step(y)[0])
-    factor = CONTROLLERS[name]
-    controller = trial.learner(authority=None if factor is None else factor * authority)
-    return share(lambda y, own: controller.step(y)[0])
+        return share(lambda y, own, last: own + addon.step(y)[0])
+    told, factor = CONTROLLERS[name]
+    controller = trial.learner(
+        authority=None if factor is None else factor * authority,
+        du_max=slew if told == "du_max" else None,
+    )
+    reported = told == "applied"
+    return share(lambda y, own, last: controller.step(y, applied=last if reported else None)[0])
 
 
 def main():

@@ -6,6 +6,8 @@ import runpy
 import shutil
 import subprocess
 import sys
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -88,3 +90,21 @@ class Chip:
         status = np.zeros(1, np.dtype(fields, align=True))
         self.call(function, *arguments, status.ctypes)
         return dict(zip(status.dtype.names, status[0].tolist(), strict=True))
+
+
+def frozen_share(family, seed, folder):
+    """Learn on the model, and freeze. Return the cost over the base's on the family's real plant.
+
+    The disturbance is the one that was learned from, played backwards. The result is NaN if the
+    base barely holds the real plant.
+    """
+    drawn, real = family(seed)
+    controller = drawn.learner()
+    drawn.cost(controller)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The run may have ended in a rest.
+        chip = Chip(controller, folder, learning=False)
+    chip.call("init_at_rest")
+    later = replace(drawn, d=drawn.d[:, ::-1])
+    base = later.cost(later.plain(), **real)
+    return later.cost(chip, **real) / base if base < 30 * later.cost(later.plain()) else np.nan

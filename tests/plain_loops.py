@@ -76,8 +76,9 @@ def rudder(step, steps, seed, slew=0.042):
 def slewed_drive(seed):
     """A `drive`, and a slew limit of 1 to 4 times what its PID needs alone, with no anti-windup.
 
-    Returns the trial, an authority of twice the PID's largest input, and a function. That takes a
-    controller's input for an error and the PID's input, and returns the cost over the PID's.
+    Returns the trial, an authority of twice the PID's largest input, the limit, and a function.
+    That is given a controller's input as a function of the error, the PID's input and the input
+    that was last applied, and returns the cost over the PID's.
     """
     drawn, rng = drive(seed), np.random.default_rng([seed, 90])
     A, B, C, base = drawn.sys.A, drawn.sys.B[:, 0], drawn.sys.C[0], drawn.base
@@ -89,11 +90,11 @@ def slewed_drive(seed):
         for push in pushes:
             y = C @ x
             own, z = -base.C[0] @ z - base.D[0, 0] * y, base.A @ z + base.B[:, 0] * y
-            u += min(max(wanted(y, own) - u, -slew), slew)
+            u += min(max(wanted(y, own, u) - u, -slew), slew)
             x = A @ x + B * u + push
             rows.append((y, u))
         return np.transpose(rows)
 
-    alone, inputs = run(lambda y, own: own, np.inf)
+    alone, inputs = run(lambda y, own, last: own, np.inf)
     slew = np.abs(np.diff(inputs)).max() * log_uniform(rng, 1, 4)
-    return drawn, 2 * np.abs(inputs).max(), lambda f: power(run(f, slew)[0]) / power(alone)
+    return drawn, 2 * np.abs(inputs).max(), slew, lambda f: power(run(f, slew)[0]) / power(alone)

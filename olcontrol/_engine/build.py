@@ -90,7 +90,6 @@ def build(config: Config) -> Engine:
             features=statistics.features,
             kept=SNAPSHOTS,
             settling=settling_steps(problem),
-            slewed=config.smooth and np.isfinite(problem.du_max).any(),
         ),
         limiter=make_limiter(config),
         guard=make_guard(config),

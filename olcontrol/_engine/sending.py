@@ -62,16 +62,18 @@ def send_input(engine: Core) -> None:
     cut = False
     if engine.shadows.direct:
         cut = _limit_correction(engine, u)
+    slewed = False
     for j in range(engine.m):
         wanted = min(max(u[j], actuator.u_min[j]), actuator.u_max[j])
         if abs(wanted - engine.last[j]) > actuator.du_max[j]:
+            slewed = True
             got = limited(actuator, j, u[j], engine.last[j])
             antiwindup.note_lag(engine.antiwindup, j, wanted, got, engine.last[j])
     before = actuator.saturations
     send(actuator, u)
     if cut:
         actuator.saturations = before + 1
-    if actuator.saturations > before:
+    if cut or (actuator.saturations > before and not slewed):
         antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
     # The penalty's feedback must not see what a limit has cut, or it would undo a gentler gain.

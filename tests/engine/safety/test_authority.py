@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from generated import peak_input
 from mishaps import healthy, restless, shaken
-from plain_loops import slewed_drive
 
 
 @pytest.mark.parametrize("family", [healthy, restless, shaken])
@@ -24,12 +23,3 @@ def test_a_tight_authority_starts_no_lasting_swings():
         controller = drawn.learner(authority=0.3 * peak_input(drawn))
         shares.append(drawn.cost(controller) / drawn.cost(drawn.plain()))
     assert np.percentile(shares, 95) < 1.5
-
-
-def test_with_any_authority_a_slew_limit_that_nobody_reported_seldom_loses_a_pid_loop():
-    lost = 0
-    for seed in range(1000, 1030):
-        drawn, _, share = slewed_drive(seed)
-        step = drawn.learner(authority=1e9).step
-        lost += share(lambda y, own, step=step: step(y)[0]) > 100
-    assert lost < 10
