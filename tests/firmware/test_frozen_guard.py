@@ -13,11 +13,11 @@ def test_in_c_it_loses_no_loop_that_the_base_holds(family, tmp_path_factory):
     assert np.nanmax(shares) < 200
 
 
-def test_paused_it_keeps_most_of_its_saving_under_bursts():
-    shares = []
+def test_under_bursts_a_paused_law_saves_not_much_less_than_a_learner():
+    lost = []
     for seed in range(1000, 1030):
         drawn = shaken(seed)[0]
-        drawn.cost(controller := drawn.learner())
+        learning = drawn.cost(controller := drawn.learner())
         controller.pause()
-        shares.append(drawn.cost(controller) / drawn.cost(drawn.plain()))
-    assert np.mean(shares) < 0.45
+        lost.append((drawn.cost(controller) - learning) / drawn.cost(drawn.plain()))
+    assert np.mean(lost) < 0.2

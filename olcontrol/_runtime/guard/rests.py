@@ -157,7 +157,9 @@ def listen(guard: Guard, cost: float) -> None:
     alone = guard.span_cost
     if guard.reason != UNCHECKED:  # Before a check there was no sign of ringing.
         guard.highest = max(guard.highest, alone)
-    least = 2.0 * guard.settling * (1.0 + guard.tries) + min(guard.rise, 1.0 * guard.window.length)
+    # Each rest in a row listens for a block longer, since a mode may outlast the settling time.
+    block = 1.0 * guard.window.length
+    least = 2.0 * guard.settling + guard.tries * block + min(guard.rise, block)
     steady = alone >= FALLING * guard.previous and guard.timer >= least
     if guard.previous > 0.0 and (steady or alone <= CALM * guard.levels.mean):
         _decide_wait(guard, alone)

@@ -23,7 +23,7 @@ def test_a_declared_limit_leaves_most_of_the_saving(authority):
 def test_a_limit_that_shows_in_applied_leaves_most_of_the_saving():
     shares = [share(seed, reported=True) for seed in SEEDS]
     assert np.median(shares) < 0.15
-    assert max(shares) < 100
+    assert np.percentile(shares, 95) < 5
 
 
 def test_with_any_authority_a_limit_that_nobody_reported_seldom_loses_the_loop():
