@@ -19,6 +19,7 @@ CONTROLLERS = {
     "improve, authority never met": ("nothing", 1e6),
     "improve, authority": ("nothing", 1),
     "attach": ("nothing", 1),
+    "attach, du_max": ("du_max", 1),
     "improve, du_max": ("du_max", None),
     "improve, du_max and authority": ("du_max", 1),
     "improve, applied": ("applied", None),
@@ -36,10 +37,12 @@ def authority_shares(family, seed):
 
 def slewed_share(name, seed):
     trial, authority, slew, share = slewed_drive(seed)
-    if name == "attach":
-        addon = olcontrol.attach(1, 1, authority=authority, settling=200, dt=1, realtime=False)
-        return share(lambda y, own, last: own + addon.step(y)[0])
     told, factor = CONTROLLERS[name]
+    if name.startswith("attach"):
+        du_max = slew / 2 if told == "du_max" else None  # The rest is left to the PID.
+        options = {"authority": authority, "du_max": du_max, "realtime": False}
+        addon = olcontrol.attach(1, 1, settling=200, dt=1, **options)
+        return share(lambda y, own, last: own + addon.step(y)[0])
     controller = trial.learner(
         authority=None if factor is None else factor * authority,
         du_max=slew if told == "du_max" else None,
