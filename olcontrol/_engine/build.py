@@ -87,9 +87,7 @@ def build(config: Config) -> Engine:
         spectral_change=SpectralChangeTest(p=plant.p, size=ORDER + 1),
         probe=make_probe(problem),
         watchdog=Watchdog(
-            features=statistics.features,
-            kept=SNAPSHOTS,
-            settling=settling_steps(problem),
+            features=statistics.features, kept=SNAPSHOTS, settling=settling_steps(problem)
         ),
         limiter=make_limiter(config),
         guard=make_guard(config),

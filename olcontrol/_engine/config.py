@@ -101,9 +101,8 @@ def configure(
     integral, grows = _lasting_response(problem)
     ranged = bool(np.isfinite([problem.u_min, problem.u_max]).any())
     slewed = bool(np.isfinite(problem.du_max).any())
-    smooth = has_authority(problem, authority) or (
-        slewed and may_wind_up(plant, bool(integral.any()))
-    )
+    winds_up = slewed and may_wind_up(plant, bool(integral.any()))
+    smooth = has_authority(problem, authority) or winds_up
     # An unstable base stays bounded only while its own input acts, as it does under an authority.
     # And under a rate limit, a base may wind up from a state to which it did not steer.
     may_hand_over = not (grows or slewed)

@@ -10,9 +10,9 @@ from olcontrol._engine.learning import channels, mixture
 from olcontrol._engine.safety import (
     ledger,
     limiter,
+    monitors,
     probe,
     robustness,
-    supervisor,
     watchdog,
 )
 from olcontrol._engine.state import Engine, features
@@ -32,7 +32,7 @@ def choose(engine: Engine) -> float:
         engine.mixture, engine.v, phi, engine.ftrl.gains, channels.OUTLIER_RATIO * bound
     )
     if engine.paused:
-        supervisor.limit_fixed_law(engine, engine.mixture.S)
+        monitors.limit_fixed_law(engine, engine.mixture.S)
     else:
         own = watchdog.effort_limit(engine.watchdog, engine.energy)
         bound = min(bound, own + watchdog.SAVINGS_SHARE * saved)
@@ -48,11 +48,11 @@ def choose(engine: Engine) -> float:
     if not engine.guarded:
         return 0.0
     room = limiter.headroom_share(engine.limiter, engine.actuator, engine.shadows.u[0], engine.v)
-    axpby(engine.v, room * engine.watchdog.trust * supervisor.share(engine), 0.0, engine.v)
+    axpby(engine.v, room * engine.watchdog.trust * monitors.share(engine), 0.0, engine.v)
     effort = quadratic(engine.mixture.S, engine.v, engine.last)
     probe.set_direction(engine.probe, engine.v, effort)
     probe.inject(engine.probe, engine.v)
-    engine.trust = engine.ledger.trust * engine.watchdog.trust * supervisor.share(engine)
+    engine.trust = engine.ledger.trust * engine.watchdog.trust * monitors.share(engine)
     offset.hand_back(engine.offset, 1.0 - engine.ledger.trust)
     most = min(engine.ledger.effort, bound)
     limiter.cut(engine.limiter, engine.v, engine.mixture.S, engine.ledger.trust, most)

@@ -14,7 +14,7 @@ from olcontrol._codegen.part import Count, Matrix, Vector, scratch, setting, sta
 from olcontrol._engine import frame, sending, sensing, step
 from olcontrol._engine.config import Config
 from olcontrol._engine.initial_transient import is_disturbed
-from olcontrol._engine.safety import limiter, robustness, shadows, supervisor, watchdog, whitening
+from olcontrol._engine.safety import limiter, monitors, robustness, shadows, watchdog, whitening
 from olcontrol._engine.safety.build import make_shadows
 from olcontrol._engine.safety.watchdog import Watchdog
 from olcontrol._engine.state import Core, Engine
@@ -88,7 +88,7 @@ def at_rest(frozen: Frozen) -> Frozen:
 @kernel
 def trust(law: Frozen) -> float:
     """The share of the feed-forward that the watchdog and the guard let through."""
-    return law.watchdog.trust * supervisor.share(law)
+    return law.watchdog.trust * monitors.share(law)
 
 
 @kernel
@@ -104,7 +104,7 @@ def _feed_forward(law: Frozen) -> float:
         bank = law.phi[int(law.starts[c]) : int(law.starts[c + 1])]
         advance_bank(law.bank, bank, law.signals[c : c + 1])
     gemv(law.v, 0.0, law.phi[: int(law.starts[active])], law.gains)
-    supervisor.limit_fixed_law(law, law.S)
+    monitors.limit_fixed_law(law, law.S)
     disturbed = is_disturbed(law.transient, law.estimator.e) and law.channels.level > 0.0
     axpby(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
     room = limiter.headroom_share(law.limiter, law.actuator, law.shadows.u[0], law.v)
@@ -119,10 +119,10 @@ def _account(law: Frozen, effort: float) -> None:
         law.drive[i] = ports.y[i] - ports.y_ref[i]
     cost = shadows.stage_cost(law.shadows, law.drive, ports.u, ports.u_ref)
     testing = law.watchdog.mode == watchdog.TESTING
-    event = supervisor.run_guard(law, cost, testing)
+    event = monitors.run_guard(law, cost, testing)
     if testing or law.energy > 0.0:
         watchdog.note(law.watchdog, cost, law.shadows.costs[0], law.energy, effort)
-        outcome = supervisor.run_watchdog(law, law.phi[:0])
+        outcome = monitors.run_watchdog(law, law.phi[:0])
         event = outcome if outcome != 0 else event
     if event != 0:
         law.last_event = event
@@ -135,7 +135,7 @@ def act(law: Frozen) -> None:
         axpby(law.phi, 0.0, 0.0, law.phi)
     sensing.follow_base(law)
     whitening.record(law.whitening, law.estimator.e)
-    supervisor.fit_innovation(law)
+    monitors.fit_innovation(law)
     effort = _feed_forward(law)
     axpby(law.penalised, 0.0, 1.0, law.nominal)
     robustness.apply_feedback(law.robustness, law.penalised)

@@ -73,7 +73,7 @@ def send_input(engine: Core) -> None:
     send(actuator, u)
     if cut:
         actuator.saturations = before + 1
-    if cut or (actuator.saturations > before and not slewed):
+    if cut or (actuator.saturations > before and not slewed):  # A lag has been noted above.
         antiwindup.note_saturation(engine.antiwindup)
     antiwindup.advance(engine.antiwindup, u, engine.v)
     # The penalty's feedback must not see what a limit has cut, or it would undo a gentler gain.
