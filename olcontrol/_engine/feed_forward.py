@@ -48,11 +48,11 @@ def choose(engine: Engine) -> float:
     if not engine.guarded:
         return 0.0
     room = limiter.headroom_share(engine.limiter, engine.actuator, engine.shadows.u[0], engine.v)
-    axpby(engine.v, room * engine.watchdog.trust * monitors.share(engine), 0.0, engine.v)
+    axpby(engine.v, room * monitors.trust(engine), 0.0, engine.v)
     effort = quadratic(engine.mixture.S, engine.v, engine.last)
     probe.set_direction(engine.probe, engine.v, effort)
     probe.inject(engine.probe, engine.v)
-    engine.trust = engine.ledger.trust * engine.watchdog.trust * monitors.share(engine)
+    engine.trust = engine.ledger.trust * monitors.trust(engine)
     offset.hand_back(engine.offset, 1.0 - engine.ledger.trust)
     most = min(engine.ledger.effort, bound)
     limiter.cut(engine.limiter, engine.v, engine.mixture.S, engine.ledger.trust, most)

@@ -19,7 +19,6 @@ from olcontrol._engine.safety.build import make_shadows
 from olcontrol._engine.safety.watchdog import Watchdog
 from olcontrol._engine.state import Core, Engine
 from olcontrol._engine.status import FALLBACK, PAUSED, RETRYING
-from olcontrol._runtime.guard import window
 from olcontrol.dac.bank import Bank, advance_bank
 
 LAW = ("gains", "active", "channels.dual")  # The fields that a newer law replaces.
@@ -86,12 +85,6 @@ def at_rest(frozen: Frozen) -> Frozen:
 
 
 @kernel
-def trust(law: Frozen) -> float:
-    """The share of the feed-forward that the watchdog and the guard let through."""
-    return law.watchdog.trust * monitors.share(law)
-
-
-@kernel
 def _feed_forward(law: Frozen) -> float:
     """Set v, cut to what safety allows. Return its effort, v'Sv."""
     ports = law.ports
@@ -108,7 +101,7 @@ def _feed_forward(law: Frozen) -> float:
     disturbed = is_disturbed(law.transient, law.estimator.e) and law.channels.level > 0.0
     axpby(law.v, limiter.start_share(law.limiter, disturbed), 0.0, law.v)
     room = limiter.headroom_share(law.limiter, law.actuator, law.shadows.u[0], law.v)
-    axpby(law.v, room * trust(law), 0.0, law.v)
+    axpby(law.v, room * monitors.trust(law), 0.0, law.v)
     return quadratic(law.S, law.v, law.last)
 
 
@@ -149,12 +142,6 @@ def act(law: Frozen) -> None:
         flush(law.robustness.xi, SMALLEST)
         flush(law.estimator.x, SMALLEST)
     frame.leave(law.frame, law.ports)
-
-
-def saving(law: Frozen) -> float:
-    """The share of the base's recent cost that was saved, with the same doubts as the learner's."""
-    saved = 0.0 if law.watchdog.confirmed > 0 else window.saving(law.guard.window)
-    return min(saved, 0.0) if law.watchdog.mode == watchdog.TESTING else saved
 
 
 def guard_events(law: Frozen) -> Count:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from olcontrol._codegen.part import Count
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, supervisor, watchdog
+from olcontrol._engine.safety import ledger, monitors, supervisor, watchdog
 from olcontrol._engine.safety.dead_actuator import DEAD
 from olcontrol._engine.state import Engine
-from olcontrol._runtime.guard import rests, window
+from olcontrol._runtime.guard import rests
 
 IDLE = 32  # Steps with nothing to learn after which the mode is "waiting".
 MODES = ("learning", "waiting", "paused", "fallback", "retrying")
@@ -176,8 +176,8 @@ def saving(engine: Engine) -> float:
     One that is only suspected may still show a loss.
     """
     dead = engine.dead_actuator.n > 0 and engine.dead_actuator.verdict == DEAD
-    saved = 0.0 if dead or engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
-    return min(saved, 0.0) if supervisor.is_suspected(engine) else saved
+    saved = 0.0 if dead else monitors.saving(engine)
+    return min(saved, 0.0) if engine.ledger.overdrawn else saved
 
 
 def worst_debt(engine: Engine) -> float:

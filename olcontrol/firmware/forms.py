@@ -14,7 +14,7 @@ from olcontrol._addon.independent import BY_CHANNEL
 from olcontrol._codegen.part import Part
 from olcontrol._engine import frozen, sensing, status, step
 from olcontrol._engine.config import Config
-from olcontrol._engine.safety import ledger, shadows, watchdog
+from olcontrol._engine.safety import ledger, monitors, shadows, watchdog
 from olcontrol._engine.state import Engine
 from olcontrol._runtime.guard import rests
 from olcontrol.linear.base_controller import LinearController
@@ -87,7 +87,11 @@ def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
     if learning:
         return whole
     law = frozen.freeze(engine, config)
-    own = {"guard_events": frozen.guard_events, "mode": frozen.current_mode, "trust": frozen.trust}
+    own = {
+        "guard_events": frozen.guard_events,
+        "mode": frozen.current_mode,
+        "trust": monitors.trust,
+    }
     limits = [problem.u_min, problem.u_max, problem.du_max, config.authority, config.envelope]
     model = [plant.A, plant.B, plant.sensor, base.A, base.B, base.C, base.D, problem.delay]
     return replace(
@@ -95,7 +99,7 @@ def of_engine(engine: Engine, config: Config, learning: bool) -> Form:
         about="a frozen controller",
         top=law,
         calls=[*calls, (frozen.act, "")],
-        status=shared | own | {"saving": frozen.saving},
+        status=shared | own | {"saving": monitors.saving},
         rested=frozen.at_rest(law),
         law=frozen.LAW,
         design=[*model, *limits, problem.Q, problem.regulator.R, config.penalty.K, law.starts],

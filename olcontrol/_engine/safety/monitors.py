@@ -7,10 +7,11 @@ from olcontrol._codegen.part import Matrix, Vector
 from olcontrol._engine.safety import limiter, watchdog, whitening
 from olcontrol._engine.state import Core
 from olcontrol._runtime.estimator import persistence
-from olcontrol._runtime.guard import levels, limits, rests, watch
+from olcontrol._runtime.guard import levels, limits, rests, watch, window
 
 REFIT_PERIOD = 8  # Steps between fits of the whitening filter.
-USUAL_EFFORT = 10.0  # A fixed law's v'Sv may exceed the watchdog's limit by so many usual costs.
+# A paused or frozen law's v'Sv may pass the watchdog's limit by this many times the base's cost.
+USUAL_EFFORT = 10.0
 
 
 @kernel
@@ -42,9 +43,16 @@ def run_watchdog(engine: Core, phi: Vector) -> int:
 
 
 @kernel
-def share(engine: Core) -> float:
-    """The share of the feed-forward that the guard lets through."""
-    return engine.guard.share * engine.guard.limits.authority_share
+def trust(engine: Core) -> float:
+    """The share of the feed-forward that the watchdog and the guard let through."""
+    return engine.watchdog.trust * (engine.guard.share * engine.guard.limits.authority_share)
+
+
+@kernel
+def saving(engine: Core) -> float:
+    """The guard's estimate. It is 0 for a model known to be wrong, and at most 0 during a test."""
+    saved = 0.0 if engine.watchdog.confirmed > 0 else window.saving(engine.guard.window)
+    return min(saved, 0.0) if engine.watchdog.mode == watchdog.TESTING else saved
 
 
 @kernel
