@@ -6,9 +6,9 @@ from chips import frozen_share
 from mishaps import marginal, shaken, twinned
 
 
-@pytest.mark.parametrize("family", [marginal, twinned])
-def test_in_c_it_loses_no_loop_that_the_base_holds(family, tmp_path_factory):
-    seeds = range(1000, 1012)
+@pytest.mark.parametrize(("family", "count"), [(marginal, 30), (twinned, 12)])
+def test_in_c_it_loses_no_loop_that_the_base_holds(family, count, tmp_path_factory):
+    seeds = range(1000, 1000 + count)
     shares = [frozen_share(family, seed, tmp_path_factory.mktemp("chip")) for seed in seeds]
     assert np.nanmax(shares) < 200
 
